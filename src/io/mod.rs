@@ -1,0 +1,1 @@
+//! Tables, pictures and arrays, read and written.

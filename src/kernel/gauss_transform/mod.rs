@@ -1,0 +1,1 @@
+//! Weighted one-dimensional Gauss transforms.

@@ -1,0 +1,3 @@
+//! How particles see each other.
+
+pub(crate) mod gauss_transform;
