@@ -1,0 +1,134 @@
+//! Dense and sparse arrays in memory.
+
+use ndarray::{ArrayD, Dimension, IxDyn, ShapeBuilder};
+use num_complex::Complex64;
+
+use crate::io::fault::{Fault, Parsed, refuse};
+use crate::io::limits::MAX_ENTRIES;
+
+/// As read, in row-major layout.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Values {
+    Real(ArrayD<f64>),
+    Complex(ArrayD<Complex64>),
+}
+
+/// A sparse matrix as (row, column, value). As read, it is sorted and has no place twice.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Triplets {
+    pub rows: usize,
+    pub columns: usize,
+    pub entries: Vec<(usize, usize, f64)>,
+}
+
+pub(super) enum Stored {
+    Dense(Values),
+    Sparse(Triplets),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    RowMajor,
+    ColumnMajor,
+}
+
+impl Values {
+    pub(crate) fn shape(&self) -> &[usize] {
+        match self {
+            Self::Real(array) => array.shape(),
+            Self::Complex(array) => array.shape(),
+        }
+    }
+
+    /// With two `parts`, real and imaginary parts alternate in `numbers`.
+    pub(super) fn from_parts(shape: &[usize], order: Order, parts: usize, numbers: Vec<f64>) -> Parsed<Self> {
+        if parts == 1 {
+            return Ok(Self::Real(arranged(shape, order, numbers)?));
+        }
+        let values = numbers.chunks_exact(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
+        drop(numbers);
+        Ok(Self::Complex(arranged(shape, order, values)?))
+    }
+
+    /// `first_row` is added to the first index in the message, for a part of an array.
+    pub(super) fn check_finite(&self, first_row: usize) -> Parsed<()> {
+        let found = match self {
+            Self::Real(array) => first_failing(array, |value| value.is_finite()),
+            Self::Complex(array) => first_failing(array, |value| value.is_finite()),
+        };
+        let Some((mut index, value)) = found else { return Ok(()) };
+        if let Some(row) = index.first_mut() {
+            *row += first_row;
+        }
+        refuse!("the value at index {index:?} (from 0) is {value}; replace it with a finite number")
+    }
+
+    /// MATLAB and BART often store real data as complex, so imaginary parts that are all 0 pass.
+    pub(super) fn into_real(self) -> Parsed<ArrayD<f64>> {
+        match self {
+            Self::Real(array) => Ok(array),
+            Self::Complex(array) if array.iter().all(|value| value.im == 0.0) => {
+                Ok(array.mapv(|value| value.re))
+            }
+            Self::Complex(_) => {
+                refuse!("it is complex, but real values are needed; save its magnitude or real part")
+            }
+        }
+    }
+}
+
+fn first_failing<T: ToString>(
+    array: &ArrayD<T>,
+    passes: impl Fn(&T) -> bool,
+) -> Option<(Vec<usize>, String)> {
+    // Indexing is slow, so it waits until there is something to find.
+    if array.iter().all(&passes) {
+        return None;
+    }
+    let (index, value) = array.indexed_iter().find(|(_, value)| !passes(value))?;
+    Some((index.slice().to_vec(), value.to_string()))
+}
+
+/// A row-major array from values stored in `order`.
+pub(super) fn arranged<T: Clone>(shape: &[usize], order: Order, values: Vec<T>) -> Parsed<ArrayD<T>> {
+    let layout = IxDyn(shape).set_f(order == Order::ColumnMajor);
+    let array =
+        ArrayD::from_shape_vec(layout, values).map_err(|_| Fault::damaged("its shape and data disagree"))?;
+    Ok(if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() })
+}
+
+impl Triplets {
+    pub(super) fn check_size(rows: usize, columns: usize, entries: usize) -> Parsed<()> {
+        if rows.max(columns).max(entries) > MAX_ENTRIES {
+            refuse!(
+                "a {rows} × {columns} matrix of {entries} entries is past the limit of {MAX_ENTRIES} rows, \
+                 columns or entries; use a smaller one"
+            );
+        }
+        Ok(())
+    }
+
+    /// Checks and sorts the entries, and sums those at one place, as SciPy and MATLAB do.
+    pub(super) fn new(rows: usize, columns: usize, mut entries: Vec<(usize, usize, f64)>) -> Parsed<Self> {
+        Self::check_size(rows, columns, entries.len())?;
+        entries.sort_by_key(|&(row, column, _)| (row, column));
+        entries.dedup_by(|later, kept| {
+            let is_repeat = (later.0, later.1) == (kept.0, kept.1);
+            if is_repeat {
+                kept.2 += later.2;
+            }
+            is_repeat
+        });
+        for &(row, column, value) in &entries {
+            if row >= rows || column >= columns {
+                return Err(Fault::damaged(format!("entry [{row}, {column}] is outside {rows} × {columns}")));
+            }
+            if !value.is_finite() {
+                refuse!(
+                    "the value at index [{row}, {column}] (from 0) is {value}; replace it with a finite number"
+                );
+            }
+        }
+        Ok(Self { rows, columns, entries })
+    }
+}

@@ -1,0 +1,181 @@
+//! Finds the header and the first data row among titles, group names and units.
+
+use std::collections::HashSet;
+
+use super::cell::{is_missing, is_number, is_text};
+use super::grid::Grid;
+use crate::io::fault::{Parsed, quoted, refuse};
+
+/// How far down the data may start.
+const TOP_ROWS: usize = 100;
+/// Rows that decide whether a column holds numbers.
+const SAMPLE_ROWS: usize = 200;
+
+pub(super) struct Layout {
+    pub header: Option<usize>,
+    pub first_data: usize,
+    pub width: usize,
+}
+
+/// How one row compares with the body of the table.
+struct Profile {
+    filled: usize,
+    /// Cells under numeric columns that hold numbers, and that hold text.
+    numbers: usize,
+    words: usize,
+}
+
+struct Survey<'a> {
+    grid: &'a Grid,
+    width: usize,
+    is_numeric: Vec<bool>,
+    /// Columns that hold anything; a sheet may have margins.
+    used: usize,
+}
+
+pub(super) fn find_layout(grid: &Grid, has_header: Option<bool>) -> Parsed<Layout> {
+    if grid.len() == 0 {
+        refuse!("the file holds no rows; export the table again");
+    }
+    let survey = Survey::of(grid);
+    let width = survey.width;
+    let top = 0..grid.len().min(TOP_ROWS);
+    let Some(first_full) = top.clone().find(|&row| survey.is_full_data(row)) else {
+        let first = top.clone().find(|&row| survey.is_wide(row)).unwrap_or(0);
+        let is_header = has_header.unwrap_or_else(|| survey.heads_text_columns(first));
+        return Ok(Layout {
+            header: is_header.then_some(first),
+            first_data: first + usize::from(is_header),
+            width,
+        });
+    };
+    let last_wordy = (0..first_full).rfind(|&row| survey.is_wide(row) && survey.is_wordy(row));
+    if let Some(last) = last_wordy.filter(|_| has_header != Some(false)) {
+        return Ok(Layout { header: Some(survey.best_header(last)), first_data: last + 1, width });
+    }
+    let first = (0..first_full).find(|&row| !survey.is_title(row)).unwrap_or(first_full);
+    let is_header = match has_header {
+        Some(stated) => stated,
+        None => survey.is_numeric_header(first)?,
+    };
+    Ok(Layout { header: is_header.then_some(first), first_data: first + usize::from(is_header), width })
+}
+
+impl<'a> Survey<'a> {
+    fn of(grid: &'a Grid) -> Self {
+        let width = grid.usual_width().0;
+        // The lower half is free of titles even in a short table.
+        let sample = (grid.len() / 2).min(TOP_ROWS)..grid.len().min(TOP_ROWS + SAMPLE_ROWS);
+        let (mut numbers, mut words) = (vec![0; width], vec![0; width]);
+        for row in sample {
+            for (column, cell) in grid.cells(row).take(width).enumerate() {
+                numbers[column] += usize::from(is_number(cell));
+                words[column] += usize::from(is_text(cell));
+            }
+        }
+        let counts = || numbers.iter().zip(&words);
+        let is_numeric = counts().map(|(&numbers, &words)| numbers > 0 && numbers >= words).collect();
+        let used = counts().filter(|&(numbers, words)| numbers + words > 0).count();
+        Self { grid, width, is_numeric, used }
+    }
+
+    fn profile(&self, row: usize) -> Profile {
+        let under_numbers = || self.grid.cells(row).zip(&self.is_numeric).filter(|(_, numeric)| **numeric);
+        Profile {
+            filled: self.grid.cells(row).filter(|cell| !cell.is_empty()).count(),
+            numbers: under_numbers().filter(|(cell, _)| is_number(cell)).count(),
+            words: under_numbers().filter(|(cell, _)| is_text(cell)).count(),
+        }
+    }
+
+    fn is_wide(&self, row: usize) -> bool {
+        2 * self.profile(row).filled > self.used
+    }
+
+    fn is_wordy(&self, row: usize) -> bool {
+        let profile = self.profile(row);
+        profile.words > profile.numbers
+    }
+
+    /// A row that is surely no title: it is wide, and numbers stand where numbers belong.
+    fn is_full_data(&self, row: usize) -> bool {
+        let profile = self.profile(row);
+        // "Rows,442" above a narrow table is an export detail, told by the names that follow it.
+        let is_detail = profile.filled <= 2
+            && is_text(self.grid.cell(row, 0))
+            && (self.is_numeric[0] || self.grid.width(row) < self.width);
+        profile.numbers > 0 && profile.numbers >= profile.words && self.is_wide(row) && !is_detail
+    }
+
+    fn is_title(&self, row: usize) -> bool {
+        let profile = self.profile(row);
+        let has_text = self.grid.cells(row).any(is_text);
+        let is_table_row = self.grid.width(row) == self.width && self.is_wide(row);
+        let fits_no_column = profile.words > 0 || (profile.numbers == 0 && profile.filled == 1);
+        has_text && !is_table_row && fits_no_column
+    }
+
+    /// Of the unbroken run of wordy rows that ends at `last`, the one with the most distinct names:
+    /// group names and units repeat.
+    fn best_header(&self, last: usize) -> usize {
+        let grid = self.grid;
+        let joins_next = |row: usize| grid.line(row) + 1 == grid.line(row + 1) && self.is_wordy(row);
+        let first = (0..last).rfind(|&row| !joins_next(row)).map_or(0, |gap| gap + 1);
+        let merit = |&row: &usize| {
+            let names = grid.cells(row).filter(|cell| !cell.is_empty() && !cell.starts_with(['(', '[']));
+            let fits = grid.used_width(row) <= self.width && grid.width(row) + 1 >= self.width;
+            (fits, names.collect::<HashSet<_>>().len())
+        };
+        (first..=last).rev().max_by_key(merit).unwrap_or(last)
+    }
+
+    /// With no numeric column to go by, names are the cells that do not come again below.
+    fn heads_text_columns(&self, row: usize) -> bool {
+        let grid = self.grid;
+        let recurs = |(column, name): (usize, &str)| {
+            !is_missing(name)
+                && (row + 1..grid.len().min(SAMPLE_ROWS)).any(|below| grid.cell(below, column) == name)
+        };
+        !grid.cells(row).enumerate().all(recurs)
+    }
+
+    /// Decides on a first row that is mostly numbers: years, wavelengths or pandas' 0, 1, 2 may be names.
+    fn is_numeric_header(&self, row: usize) -> Parsed<bool> {
+        let grid = self.grid;
+        let counts_up = |skipped: usize| {
+            let mut names = grid.cells(row).skip(skipped).enumerate();
+            grid.width(row) >= 3 && names.all(|(number, name)| name.parse() == Ok(number))
+        };
+        if grid.cell(row, 0).is_empty() && counts_up(1) {
+            return Ok(true);
+        }
+        let mut under_numbers = grid.cells(row).zip(&self.is_numeric);
+        let doubt = if let Some((word, _)) = under_numbers.find(|&(cell, &numeric)| numeric && is_text(cell))
+        {
+            format!("it has {} above numbers, but numbers too", quoted(word))
+        } else if counts_up(0) {
+            "it counts 0, 1, 2, as pandas names columns".into()
+        } else if let Some(name) = self.lone_label(row) {
+            format!("it has numbers, but {} never comes again in its column", quoted(name))
+        } else {
+            return Ok(false);
+        };
+        refuse!("line {} could be names or data: {doubt}; set model.header = true or false", grid.line(row))
+    }
+
+    /// A first cell such as "class" above a long column of a few other labels.
+    fn lone_label(&self, row: usize) -> Option<&str> {
+        let below = row + 1..self.grid.len();
+        self.grid.cells(row).take(self.width).enumerate().find_map(|(column, name)| {
+            if below.len() < 20 || !is_text(name) {
+                return None;
+            }
+            let mut labels = HashSet::new();
+            let is_lone = below.clone().map(|row| self.grid.cell(row, column)).all(|label| {
+                labels.insert(label);
+                label != name && labels.len() <= 3
+            });
+            is_lone.then_some(name)
+        })
+    }
+}

@@ -1,0 +1,204 @@
+//! Tables as people save them: delimited text and xlsx, read into named columns of text cells.
+
+mod cell;
+mod columns;
+mod grid;
+mod layout;
+mod numbers;
+mod split;
+#[cfg(test)]
+mod tests;
+mod workbook;
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::cell::is_missing;
+pub(crate) use self::columns::made_unique;
+use self::columns::{Header, data_columns};
+use self::grid::Grid;
+use self::layout::{Layout, find_layout};
+use self::split::{Body, split_line};
+use super::fault::{Parsed, first_bytes, guarded, quoted, refuse};
+use super::limits::MAX_ROWS;
+use super::text::read_text;
+use crate::error::{Error, Result};
+
+/// What the job says about a table. Whatever it leaves out is worked out from the file.
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TableOptions {
+    pub header: Option<bool>,
+    /// A space stands for any run of spaces and tabs.
+    pub delimiter: Option<char>,
+    pub decimal: Option<char>,
+    pub sheet: Option<String>,
+}
+
+/// At least one data row, under unique column names.
+#[derive(Debug)]
+pub(crate) struct Table {
+    path: PathBuf,
+    grid: Grid,
+    first_data: usize,
+    /// Each column's place in the grid.
+    places: Vec<usize>,
+    names: Vec<String>,
+    has_header: bool,
+    stated_mark: Option<char>,
+    /// The decimal mark for a column that proves none itself.
+    likely_mark: Option<char>,
+}
+
+pub(crate) fn read_table(path: &Path, options: &TableOptions) -> Result<Table> {
+    if options.decimal.is_some_and(|mark| mark != '.' && mark != ',') {
+        return Err(Error::input("model.decimal must be \".\" or \",\""));
+    }
+    if options.delimiter.is_some_and(|mark| mark.is_alphanumeric() || "\"\n\r".contains(mark)) {
+        return Err(Error::input("model.delimiter must be a mark such as \",\", \";\", \"\\t\" or \" \""));
+    }
+    let start = first_bytes(path, 4).map_err(|fault| fault.at(path))?;
+    let table = match &start[..] {
+        b"PK\x03\x04" => guarded(|| workbook::read_sheet(path, options.sheet.as_deref()))
+            .and_then(|grid| Table::from_grid(path, grid, options, None, Vec::new())),
+        b"\xd0\xcf\x11\xe0" => {
+            return Err(Error::in_file(path, "this is an xls or a locked workbook; save it as xlsx or CSV"));
+        }
+        _ => Table::from_text(path, &read_text(path)?, options),
+    };
+    table.map_err(|fault| fault.at(path))
+}
+
+/// Reads distinct row numbers, counted from 0 and parted by line ends, spaces, commas or semicolons.
+pub(crate) fn read_row_numbers(path: &Path) -> Result<Vec<usize>> {
+    parse_row_numbers(&read_text(path)?).map_err(|fault| fault.at(path))
+}
+
+fn parse_row_numbers(text: &str) -> Parsed<Vec<usize>> {
+    let mut numbers = Vec::new();
+    let mut seen = std::collections::HashSet::new();
+    for (line, content) in (1..).zip(text.lines()) {
+        let content = content.split('#').next().unwrap_or_default().trim().trim_matches('"');
+        if line == 1 && content.starts_with(char::is_alphabetic) && !content.contains([',', ';', '\t']) {
+            continue;
+        }
+        let words = content.split(|c: char| c.is_whitespace() || ",;[]\"".contains(c));
+        for word in words.filter(|word| !word.is_empty()) {
+            // NumPy's savetxt writes whole numbers as 3.0e+00.
+            let is_row = |value: &f64| value.fract() == 0.0 && (0.0..MAX_ROWS as f64).contains(value);
+            let Some(number) = word.parse().ok().filter(is_row).map(|value| value as usize) else {
+                refuse!("line {line}: {} is not a row number; give whole numbers from 0", quoted(word));
+            };
+            if !seen.insert(number) {
+                refuse!("line {line}: row {number} is listed twice; list each row once");
+            }
+            numbers.push(number);
+        }
+    }
+    if numbers.is_empty() {
+        refuse!("the file holds no row numbers; give one a line, counted from 0");
+    }
+    Ok(numbers)
+}
+
+impl Table {
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// `x0`, `x1`, … if the file has no header.
+    pub(crate) fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    pub(crate) fn has_header(&self) -> bool {
+        self.has_header
+    }
+
+    pub(crate) fn row_count(&self) -> usize {
+        self.grid.len() - self.first_data
+    }
+
+    pub(crate) fn cell(&self, row: usize, column: usize) -> &str {
+        self.grid.cell(self.first_data + row, self.places[column])
+    }
+
+    /// An error that names the file, the line and the column of a cell.
+    pub(crate) fn cell_error(&self, row: usize, column: usize, message: impl Display) -> Error {
+        let (line, name) = (self.grid.line(self.first_data + row), quoted(&self.names[column]));
+        Error::in_file(&self.path, format!("line {line} (data row {row}), column {name}: {message}"))
+    }
+
+    fn from_text(path: &Path, text: &str, options: &TableOptions) -> Parsed<Self> {
+        let body = Body::of(text);
+        let delimiter = options.delimiter.unwrap_or_else(|| body.delimiter(options.decimal));
+        let comment = body.last_comment.and_then(|line| split_line(line, delimiter).ok());
+        Self::from_grid(path, body.split(delimiter)?, options, Some(delimiter), comment.unwrap_or_default())
+    }
+
+    /// `comment` holds the cells of a `#` line above the table, which name the columns if nothing else does.
+    fn from_grid(
+        path: &Path,
+        grid: Grid,
+        options: &TableOptions,
+        delimiter: Option<char>,
+        comment: Vec<String>,
+    ) -> Parsed<Self> {
+        let comment_fits = comment.len() == grid.usual_width().0 && options.header != Some(false);
+        let stated_header = options.header.filter(|_| !comment_fits);
+        let layout = find_layout(&grid, stated_header)?;
+        let Layout { first_data, width, .. } = layout;
+        check_rows(&grid, &layout)?;
+        if let Some(row) = (0..first_data).find(|&row| Some(row) != layout.header) {
+            let count = first_data - usize::from(layout.header.is_some());
+            let (line, start) = (grid.line(row), grid.cells(row).find(|cell| !cell.is_empty()));
+            let start = quoted(start.unwrap_or_default());
+            tracing::info!(
+                "{}: skipped {count} line(s) of titles or units from line {line}, {start}",
+                path.display()
+            );
+        }
+        let header = match layout.header {
+            Some(row) => {
+                Some(Header { names: grid.cells(row).map(String::from).collect(), line: grid.line(row) })
+            }
+            None => comment_fits.then(|| Header { names: comment, line: grid.line(0) - 1 }),
+        };
+        let has_header = header.is_some();
+        let rows = first_data..grid.len();
+        let (places, names) = data_columns(path, &grid, rows.clone(), width, header)?;
+        // Semicolons come from places where 1.234 may well be a thousand.
+        let likely_mark = numbers::usual_mark(rows.flat_map(|row| grid.cells(row)))
+            .or((delimiter != Some(';')).then_some('.'));
+        let stated_mark = options.decimal;
+        Ok(Self { path: path.into(), grid, first_data, places, names, has_header, stated_mark, likely_mark })
+    }
+}
+
+fn check_rows(grid: &Grid, &Layout { first_data, width, .. }: &Layout) -> Parsed<()> {
+    if first_data == grid.len() {
+        refuse!("there are names but no data rows; export the table again");
+    }
+    // A delimiter at the end of only some rows is harmless.
+    let needed = (first_data..grid.len()).map(|row| grid.used_width(row)).filter(|&used| used <= width).max();
+    for row in first_data..grid.len() {
+        if grid.width(row) < needed.unwrap_or(width) || grid.used_width(row) > width {
+            refuse!(
+                "line {}, which starts {}, has {} cell(s) where most rows have {width}; complete or remove it, \
+                 put quotes round cells that hold the delimiter, or set model.delimiter",
+                grid.line(row),
+                quoted(grid.cell(row, 0)),
+                grid.width(row)
+            );
+        }
+    }
+    let last = grid.len() - 1;
+    let label = grid.cell(last, 0);
+    let is_total =
+        ["total", "totals", "grand total", "sum"].iter().any(|word| label.eq_ignore_ascii_case(word));
+    if is_total && last > first_data && (first_data..last).all(|row| grid.cell(row, 0) != label) {
+        refuse!("line {}, {}, is a row of totals, not data; remove it", grid.line(last), quoted(label));
+    }
+    Ok(())
+}

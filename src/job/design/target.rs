@@ -1,0 +1,75 @@
+//! The target column as numbers, or as two labels made 0 and 1.
+
+use std::collections::BTreeMap;
+
+use crate::error::{Error, Result};
+use crate::io::fault::{listed, quoted};
+use crate::io::table::Table;
+
+const TARGET_CURE: &str = ", or name another column in model.target";
+
+pub(super) fn continuous(table: &Table, column: usize, rows: &[usize]) -> Result<Vec<f64>> {
+    let cure = if table.holds_numbers(column, rows) {
+        TARGET_CURE
+    } else {
+        ", name another column in model.target, or use kind = \"logistic\" for two labels"
+    };
+    table.numbers(column, rows, cure)
+}
+
+/// The target as 0 and 1, and the labels of each.
+pub(super) fn binary(
+    table: &Table,
+    column: usize,
+    rows: &[usize],
+    positive: Option<&str>,
+) -> Result<(Vec<f64>, [String; 2])> {
+    let name = quoted(&table.names()[column]);
+    // 1 and 1.0 are one label, and so are Yes and yes.
+    let numbers = table.numbers(column, rows, "").ok();
+    let keys: Vec<String> = match &numbers {
+        Some(numbers) => numbers.iter().map(|number| (number + 0.0).to_string()).collect(),
+        None => rows.iter().map(|&row| table.cell(row, column).to_lowercase()).collect(),
+    };
+    let mut classes = BTreeMap::new();
+    for (key, &row) in keys.iter().zip(rows) {
+        classes.entry(key.as_str()).or_insert((0, row)).0 += 1;
+    }
+    let label =
+        |key: &str| if numbers.is_some() { key } else { table.cell(classes[key].1, column) }.to_string();
+    let mut found: Vec<_> = classes.keys().copied().collect();
+    let labels = || listed(&classes.keys().map(|key| label(key)).collect::<Vec<_>>());
+    if found.len() != 2 {
+        let (_, rarest) = classes.values().copied().min().unwrap_or_default();
+        let cause = format!("a logistic target needs two labels, but this has {}: {}", found.len(), labels());
+        return Err(table.cell_error(rarest, column, format!("{cause}; correct them{TARGET_CURE}")));
+    }
+
+    let first_is_positive = match positive {
+        Some(wanted) => {
+            let number = wanted.trim().parse::<f64>().ok().filter(|_| numbers.is_some());
+            let key = number.map_or_else(|| wanted.trim().to_lowercase(), |number| number.to_string());
+            if !found.contains(&key.as_str()) {
+                let cause = format!("model.positive is {}, which column {name} never holds", quoted(wanted));
+                return Err(Error::in_file(table.path(), format!("{cause}; give one of {}", labels())));
+            }
+            key == found[0]
+        }
+        None if numbers.is_some() => found[0].parse::<f64>().ok() > found[1].parse().ok(),
+        None => means_yes(found[0]) && !means_yes(found[1]),
+    };
+    if first_is_positive {
+        found.reverse();
+    }
+    let labels = [label(found[0]), label(found[1])];
+    if labels != ["0", "1"] {
+        let (path, zero, one) = (table.path().display(), quoted(&labels[0]), quoted(&labels[1]));
+        let hint = if positive.is_none() { " (model.positive chooses)" } else { "" };
+        tracing::info!("{path}: in column {name}, {one} is 1 and {zero} is 0{hint}");
+    }
+    Ok((keys.iter().map(|key| f64::from(key == found[1])).collect(), labels))
+}
+
+fn means_yes(label: &str) -> bool {
+    ["1", "true", "yes"].contains(&label)
+}
