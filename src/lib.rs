@@ -2,6 +2,9 @@
 #![allow(dead_code)]
 
 mod error;
+#[cfg(feature = "bench-internals")]
+#[doc(hidden)]
+pub mod internals;
 mod io;
 mod job;
 mod kernel;

@@ -1,0 +1,1 @@
+"""Other implementations of our kernels, to time against."""
