@@ -86,9 +86,12 @@ pub(crate) fn quoted(text: &str) -> String {
 
 /// The first few of `names`, for a message.
 pub(crate) fn listed<S: AsRef<str>>(names: &[S]) -> String {
-    const SHOWN: usize = 12;
-    let shown: Vec<_> = names.iter().take(SHOWN).map(|name| quoted(name.as_ref())).collect();
-    match names.len().saturating_sub(SHOWN) {
+    listed_up_to(names, 12)
+}
+
+pub(super) fn listed_up_to<S: AsRef<str>>(names: &[S], most: usize) -> String {
+    let shown: Vec<_> = names.iter().take(most).map(|name| quoted(name.as_ref())).collect();
+    match names.len().saturating_sub(most) {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
     }

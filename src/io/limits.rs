@@ -12,6 +12,9 @@ pub(crate) const MAX_VALUES: usize = 1 << 28;
 /// Stored entries of a sparse matrix, and the length of each of its sides.
 pub(crate) const MAX_ENTRIES: usize = 1 << 27;
 pub(crate) const MAX_PIXELS: usize = 1 << 26;
+pub(crate) const MAX_PICTURE_BYTES: u64 = 1 << 30;
+/// A NIfTI volume, unpacked. Only one slice of it is held.
+pub(crate) const MAX_VOLUME_BYTES: u64 = 1 << 34;
 pub(crate) const MAX_AXES: usize = 32;
 /// Arrays or other parts in one container file.
 pub(crate) const MAX_MEMBERS: usize = 10_000;

@@ -14,7 +14,7 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
     read().map_err(|fault| fault.at(path))
 }
 
-fn decode(path: &Path, bytes: &[u8]) -> Parsed<String> {
+pub(super) fn decode(path: &Path, bytes: &[u8]) -> Parsed<String> {
     let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
     let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark_length..])
     else {
@@ -33,6 +33,12 @@ fn decode(path: &Path, bytes: &[u8]) -> Parsed<String> {
         tracing::info!("{}: not UTF-8, so read as Windows-1252", path.display());
     }
     Ok(text)
+}
+
+/// Whether the first bytes of a file rule out text in any encoding.
+pub(super) fn is_binary(start: &[u8]) -> bool {
+    let (encoding, _) = Encoding::for_bom(start).unwrap_or_else(|| (unmarked_encoding(start), 0));
+    encoding.decode(start).0.bytes().any(|byte| byte < b'\t')
 }
 
 fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {

@@ -11,6 +11,7 @@ use super::values::{Order, Values, arranged};
 use super::write_file;
 use crate::error::{Error, Result};
 use crate::io::fault::{Fault, Parsed, first_bytes, open, refuse};
+use crate::io::text::{decode, is_binary};
 
 const COIL_AXIS: usize = 3;
 const BART_AXES: usize = 16;
@@ -37,15 +38,15 @@ pub(super) fn pair(path: &Path) -> [PathBuf; 2] {
     })
 }
 
-/// Axes of size 1 are dropped and the coil axis comes first.
+/// Gives (rows, columns), or (coils, rows, columns) if there are several coils.
 pub(super) fn read(path: &Path) -> Parsed<Values> {
     let [data, header] = pair(path);
     let about = |file: &Path, fault: Fault| {
         if file == path { fault } else { Fault(format!("its partner {}: {}", file.display(), fault.0)) }
     };
-    let text = first_bytes(&header, 1 << 16).map_err(|fault| about(&header, fault))?;
-    let dimensions =
-        parse_dimensions(&String::from_utf8_lossy(&text)).map_err(|fault| about(&header, fault))?;
+    let read_header = || parse_dimensions(&header, &first_bytes(&header, 1 << 16)?);
+    let dimensions = read_header().map_err(|fault| about(&header, fault))?;
+    let kept = kept_axes(&dimensions)?;
     let count = checked_count(&dimensions, 2)?;
     let (mut file, length) = open(&data).map_err(|fault| about(&data, fault))?;
     let claimed = 4 * count as u64;
@@ -55,7 +56,6 @@ pub(super) fn read(path: &Path) -> Parsed<Values> {
     let numbers = Element::new(Kind::Float, 4, false)?.read(&mut file, count)?;
     let values = numbers.chunks_exact(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
 
-    let kept: Vec<_> = (0..dimensions.len()).filter(|&axis| dimensions[axis] != 1).collect();
     let shape: Vec<_> = kept.iter().map(|&axis| dimensions[axis]).collect();
     let mut order: Vec<_> = (0..kept.len()).collect();
     order.sort_by_key(|&place| kept[place] != COIL_AXIS);
@@ -63,13 +63,40 @@ pub(super) fn read(path: &Path) -> Parsed<Values> {
     Ok(Values::Complex(array.as_standard_layout().into_owned()))
 }
 
-fn parse_dimensions(text: &str) -> Parsed<Vec<usize>> {
-    let mut lines = text.lines().map(str::trim).skip_while(|line| !line.ends_with("# Dimensions"));
-    let dimensions = lines.nth(1).and_then(|line| {
-        line.split_whitespace().map(|word| word.parse().ok()).collect::<Option<Vec<usize>>>()
-    });
-    match dimensions {
-        Some(dimensions) if !dimensions.is_empty() => Ok(dimensions),
+/// The coil axis, if there are several coils, and the two axes of the image.
+fn kept_axes(dimensions: &[usize]) -> Parsed<Vec<usize>> {
+    let is_long = |&axis: &usize| dimensions[axis] != 1;
+    let (mut kept, flat): (Vec<_>, Vec<_>) =
+        (0..dimensions.len()).filter(|&axis| axis != COIL_AXIS).partition(is_long);
+    if kept.len() > 2 {
+        refuse!(
+            "its dimensions {:?} are more than a 2-D image with coils in dimension {COIL_AXIS} (from 0); \
+             take a part with `bart slice`, or move the coils with `bart transpose`",
+            &dimensions[..=kept[kept.len() - 1]]
+        );
+    }
+    kept.extend(flat.iter().take(2 - kept.len()));
+    kept.extend(Some(COIL_AXIS).filter(is_long));
+    kept.sort_unstable();
+    Ok(kept)
+}
+
+/// At least as far as the coil axis.
+fn parse_dimensions(path: &Path, bytes: &[u8]) -> Parsed<Vec<usize>> {
+    if is_binary(bytes) {
+        refuse!("this is not a BART header; if it is half of a NIfTI or Analyze pair, convert that to .nii");
+    }
+    let text = decode(path, bytes)?;
+    let is_heading = |line: &str| line.trim_start_matches(['#', ' ']).eq_ignore_ascii_case("dimensions");
+    let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let line = lines.skip_while(|line| !is_heading(line)).nth(1);
+    match line
+        .and_then(|line| line.split_whitespace().map(|word| word.parse().ok()).collect::<Option<Vec<_>>>())
+    {
+        Some(mut dimensions) => {
+            dimensions.resize(dimensions.len().max(COIL_AXIS + 1), 1);
+            Ok(dimensions)
+        }
         _ => refuse!("a BART header needs \"# Dimensions\" and then a line of whole numbers; write it again"),
     }
 }

@@ -2,9 +2,21 @@
 
 mod cfl;
 mod element;
+mod gzip;
+mod hdf5;
+mod market;
+mod matlab5;
+mod matlab73;
+mod members;
+mod nifti;
 mod npy;
+mod npz;
 mod picture;
 mod source;
+mod sparse;
+#[cfg(test)]
+mod tests;
+mod tiff;
 mod values;
 
 use std::fs::File;
@@ -13,13 +25,14 @@ use std::ops::Range;
 use std::path::Path;
 
 use image::ImageFormat;
-use ndarray::{Array2, ArrayD, ArrayView1, Axis, Ix2, Slice};
+use ndarray::{Array2, ArrayD, ArrayView1, Axis, Slice};
 
 pub(crate) use self::cfl::write_cfl;
 use self::source::Format;
 pub(crate) use self::source::Source;
+pub(crate) use self::sparse::Triplets;
 use self::values::Stored;
-pub(crate) use self::values::{Triplets, Values};
+pub(crate) use self::values::Values;
 use super::fault::{Fault, Parsed, guarded, refuse};
 use super::table::{TableOptions, read_table};
 use crate::error::{Error, Result};
@@ -28,7 +41,7 @@ use crate::error::{Error, Result};
 pub(crate) fn read_array(source: &Source) -> Result<Values> {
     match read_stored(source)? {
         Stored::Dense(values) => Ok(values),
-        Stored::Sparse(matrix) => about(source, || densified(&matrix)),
+        Stored::Sparse { real, imaginary } => about(source, || sparse::densified(&real, imaginary.as_ref())),
     }
 }
 
@@ -47,9 +60,10 @@ struct Rows {
 pub(crate) fn read_leading_rows(source: &Source, rows: Range<usize>) -> Result<(Vec<usize>, Vec<f64>)> {
     let part = about(source, || match source.format()? {
         Format::Npy if source.name.is_none() => npy::read_rows(&source.path, &rows),
+        Format::Hdf5 => hdf5::read(&source.path, source.name.as_deref(), Some(&rows)).map(Some),
         _ => Ok(None),
     })?;
-    if let Some(Rows { full_shape, values }) = part {
+    if let Some(Rows { full_shape, values }) = part.filter(|part| !part.full_shape.is_empty()) {
         return about(source, || {
             check_filled(&full_shape)?;
             values.check_finite(rows.start)?;
@@ -67,8 +81,11 @@ pub(crate) fn read_leading_rows(source: &Source, rows: Range<usize>) -> Result<(
 /// Reads a sparse matrix, or the nonzero entries of a dense one.
 pub(crate) fn read_matrix(source: &Source) -> Result<Triplets> {
     match read_stored(source)? {
-        Stored::Sparse(matrix) => Ok(matrix),
-        Stored::Dense(values) => about(source, || sparsified(values)),
+        Stored::Sparse { imaginary: Some(part), .. } if part.entries.iter().any(|entry| entry.2 != 0.0) => {
+            about(source, || refuse!("it is complex, but a real matrix is needed; save its real part"))
+        }
+        Stored::Sparse { real, .. } => Ok(real),
+        Stored::Dense(values) => about(source, || sparse::sparsified(values)),
     }
 }
 
@@ -78,24 +95,29 @@ pub(crate) fn write_npy(path: &Path, values: &Values) -> Result<()> {
 
 fn read_stored(source: &Source) -> Result<Stored> {
     let (path, name) = (source.path.as_path(), source.name.as_deref());
-    let format = about(source, || source.format())?;
-    if format == Format::Table {
-        return read_numeric_table(path, name).map(Stored::Dense);
-    }
-    about(source, || {
-        let stored = match format {
+    let stored = about(source, || {
+        let stored = match source.format()? {
+            Format::Table => return Ok(None),
+            Format::Npz => npz::read(path, name)?,
+            Format::Hdf5 => Stored::Dense(hdf5::read(path, name, None)?.values),
+            Format::Matlab5 => matlab5::read(path, name)?,
+            Format::Matlab73 => matlab73::read(path, name)?,
+            Format::Nifti => Stored::Dense(nifti::read(path, name)?),
+            Format::Tiff => Stored::Dense(tiff::read(path, name)?),
             _ if name.is_some() => refuse!("this format holds one array only; leave out the colon and name"),
             Format::Npy => Stored::Dense(npy::read_file(path)?),
+            Format::MatrixMarket => market::read(path)?,
             Format::Cfl => Stored::Dense(cfl::read(path)?),
             Format::Png => Stored::Dense(picture::read(path, ImageFormat::Png)?),
-            Format::Jpeg | Format::Table => Stored::Dense(picture::read(path, ImageFormat::Jpeg)?),
+            Format::Jpeg => Stored::Dense(picture::read(path, ImageFormat::Jpeg)?),
         };
         match &stored {
             Stored::Dense(values) => check_filled(values.shape()).and_then(|()| values.check_finite(0))?,
-            Stored::Sparse(matrix) => check_filled(&[matrix.rows, matrix.columns])?,
+            Stored::Sparse { real, .. } => check_filled(&[real.rows, real.columns])?,
         }
-        Ok(stored)
-    })
+        Ok(Some(stored))
+    })?;
+    stored.map_or_else(|| read_numeric_table(path, name).map(Stored::Dense), Ok)
 }
 
 /// Always two axes. In a workbook the name picks the sheet.
@@ -127,25 +149,6 @@ fn check_filled(shape: &[usize]) -> Parsed<()> {
 fn clipped(rows: &Range<usize>, length: usize) -> Range<usize> {
     let start = rows.start.min(length);
     start..rows.end.clamp(start, length)
-}
-
-fn densified(matrix: &Triplets) -> Parsed<Values> {
-    element::checked_count(&[matrix.rows, matrix.columns], 1)?;
-    let mut array = Array2::zeros((matrix.rows, matrix.columns));
-    for &(row, column, value) in &matrix.entries {
-        array[[row, column]] = value;
-    }
-    Ok(Values::Real(array.into_dyn()))
-}
-
-fn sparsified(values: Values) -> Parsed<Triplets> {
-    let shape = values.shape().to_vec();
-    let Ok(array) = values.into_real()?.into_dimensionality::<Ix2>() else {
-        refuse!("a matrix has two axes, but this has shape {shape:?}; reshape it");
-    };
-    let nonzero = || array.indexed_iter().filter(|(_, value)| **value != 0.0);
-    Triplets::check_size(shape[0], shape[1], nonzero().count())?;
-    Triplets::new(shape[0], shape[1], nonzero().map(|((row, column), &value)| (row, column, value)).collect())
 }
 
 fn write_file(path: &Path, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {

@@ -14,7 +14,7 @@ const MAX_HEADER_BYTES: usize = 1 << 16;
 
 pub(super) struct Header {
     /// NumPy's name for the type, such as `<f8`.
-    pub descr: String,
+    descr: String,
     order: Order,
     shape: Vec<usize>,
     /// Where the data starts.

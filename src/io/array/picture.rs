@@ -3,26 +3,40 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use image::{DynamicImage, ImageDecoder, ImageFormat, ImageReader};
+use image::metadata::Orientation;
+use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
 
 use super::values::{Order, Values};
 use crate::io::fault::{Fault, Parsed, read_whole, refuse};
-use crate::io::limits::{MAX_DEFLATE_RATIO, MAX_PIXELS};
+use crate::io::limits::{MAX_DEFLATE_RATIO, MAX_PICTURE_BYTES, MAX_PIXELS};
 
-pub(super) const MAX_PICTURE_BYTES: u64 = 1 << 30;
+impl From<ImageError> for Fault {
+    fn from(error: ImageError) -> Self {
+        match error {
+            ImageError::Unsupported(cause) => unsupported(cause),
+            _ => Self::damaged(error),
+        }
+    }
+}
+
+pub(super) fn unsupported(cause: impl std::fmt::Display) -> Fault {
+    Fault(format!("this kind of picture is not supported ({cause}); save it as a grey or RGB PNG"))
+}
 
 pub(super) fn read(path: &Path, format: ImageFormat) -> Parsed<Values> {
     let bytes = read_whole(path, MAX_PICTURE_BYTES)?;
     if format == ImageFormat::Jpeg && !jpeg_is_whole(&bytes) {
         return Err(Fault::damaged("the JPEG has no end marker"));
     }
-    let decoder =
-        ImageReader::with_format(Cursor::new(&bytes), format).into_decoder().map_err(Fault::damaged)?;
+    let mut decoder = ImageReader::with_format(Cursor::new(&bytes), format).into_decoder()?;
+    if decoder.orientation().is_ok_and(|orientation| orientation != Orientation::NoTransforms) {
+        tracing::info!("{}: read as stored; its tag that turns it for display is ignored", path.display());
+    }
     let shape = checked_shape(decoder.dimensions())?;
     // At best a pixel is one bit before deflate, and a JPEG block of 64 is one bit.
     let most_a_byte = if format == ImageFormat::Png { 8 * MAX_DEFLATE_RATIO } else { 8 * 64 };
     super::element::check_claim(&shape, 1, most_a_byte * bytes.len() as u64)?;
-    let picture = DynamicImage::from_decoder(decoder).map_err(Fault::damaged)?;
+    let picture = DynamicImage::from_decoder(decoder)?;
     let channels = picture.color().channel_count().into();
     match picture.as_flat_samples_u16() {
         Some(wide) => grey(path, shape, channels, |at| f64::from(wide.samples[at]) / 65535.0),

@@ -1,10 +1,10 @@
-//! Dense and sparse arrays in memory.
+//! Arrays in memory.
 
 use ndarray::{ArrayD, Dimension, IxDyn, ShapeBuilder};
 use num_complex::Complex64;
 
+use super::sparse::Triplets;
 use crate::io::fault::{Fault, Parsed, refuse};
-use crate::io::limits::MAX_ENTRIES;
 
 /// As read, in row-major layout.
 #[derive(Debug, Clone, PartialEq)]
@@ -13,17 +13,10 @@ pub(crate) enum Values {
     Complex(ArrayD<Complex64>),
 }
 
-/// A sparse matrix as (row, column, value). As read, it is sorted and has no place twice.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Triplets {
-    pub rows: usize,
-    pub columns: usize,
-    pub entries: Vec<(usize, usize, f64)>,
-}
-
+#[derive(Debug)]
 pub(super) enum Stored {
     Dense(Values),
-    Sparse(Triplets),
+    Sparse { real: Triplets, imaginary: Option<Triplets> },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -95,40 +88,4 @@ pub(super) fn arranged<T: Clone>(shape: &[usize], order: Order, values: Vec<T>) 
     let array =
         ArrayD::from_shape_vec(layout, values).map_err(|_| Fault::damaged("its shape and data disagree"))?;
     Ok(if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() })
-}
-
-impl Triplets {
-    pub(super) fn check_size(rows: usize, columns: usize, entries: usize) -> Parsed<()> {
-        if rows.max(columns).max(entries) > MAX_ENTRIES {
-            refuse!(
-                "a {rows} × {columns} matrix of {entries} entries is past the limit of {MAX_ENTRIES} rows, \
-                 columns or entries; use a smaller one"
-            );
-        }
-        Ok(())
-    }
-
-    /// Checks and sorts the entries, and sums those at one place, as SciPy and MATLAB do.
-    pub(super) fn new(rows: usize, columns: usize, mut entries: Vec<(usize, usize, f64)>) -> Parsed<Self> {
-        Self::check_size(rows, columns, entries.len())?;
-        entries.sort_by_key(|&(row, column, _)| (row, column));
-        entries.dedup_by(|later, kept| {
-            let is_repeat = (later.0, later.1) == (kept.0, kept.1);
-            if is_repeat {
-                kept.2 += later.2;
-            }
-            is_repeat
-        });
-        for &(row, column, value) in &entries {
-            if row >= rows || column >= columns {
-                return Err(Fault::damaged(format!("entry [{row}, {column}] is outside {rows} × {columns}")));
-            }
-            if !value.is_finite() {
-                refuse!(
-                    "the value at index [{row}, {column}] (from 0) is {value}; replace it with a finite number"
-                );
-            }
-        }
-        Ok(Self { rows, columns, entries })
-    }
 }
