@@ -21,7 +21,7 @@ pub(super) struct Element {
 
 impl Element {
     pub(super) fn new(kind: Kind, bytes: usize, big_endian: bool) -> Parsed<Self> {
-        if !matches!(bytes, 1 | 2 | 4 | 8) || (kind == Kind::Float && bytes == 1) {
+        if !(if kind == Kind::Float { [2, 4, 8, 16] } else { [1, 2, 4, 8] }).contains(&bytes) {
             refuse!("numbers of {bytes} bytes are not supported; save them as float64");
         }
         Ok(Self { kind, bytes, big_endian })
@@ -46,18 +46,29 @@ impl Element {
 
     /// The number at the start of `bytes`.
     pub(super) fn decode(self, bytes: &[u8]) -> f64 {
-        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+        let append = |bits: u128, &byte: &u8| bits << 8 | u128::from(byte);
         let bytes = bytes[..self.bytes].iter();
         let bits = if self.big_endian { bytes.fold(0, append) } else { bytes.rev().fold(0, append) };
-        let unused = 64 - 8 * self.bytes;
+        let unused = 128 - 8 * self.bytes;
         match (self.kind, self.bytes) {
-            (Kind::Unsigned, _) => bits as f64,
-            (Kind::Signed, _) => ((bits << unused) as i64 >> unused) as f64,
+            (Kind::Unsigned, _) => bits as u64 as f64,
+            (Kind::Signed, _) => ((bits << unused) as i128 >> unused) as i64 as f64,
             (Kind::Float, 2) => half_precision(bits as u16),
             (Kind::Float, 4) => f32::from_bits(bits as u32).into(),
-            (Kind::Float, _) => f64::from_bits(bits),
+            (Kind::Float, 8) => f64::from_bits(bits as u64),
+            (Kind::Float, _) => extended_precision(bits),
         }
     }
+}
+
+/// The 80 bits of a long double on x86. Other processors' formats mostly come out as NaN, and so are refused.
+fn extended_precision(bits: u128) -> f64 {
+    let (significand, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
+    if (significand >> 63 == 1) != (exponent != 0) {
+        return f64::NAN;
+    }
+    let magnitude = libm::ldexp(significand as f64, exponent - 16383 - 63);
+    if bits >> 79 & 1 == 1 { -magnitude } else { magnitude }
 }
 
 fn half_precision(bits: u16) -> f64 {
