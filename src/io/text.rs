@@ -16,6 +16,9 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 
 pub(super) fn decode(path: &Path, bytes: &[u8]) -> Parsed<String> {
     let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+    if encoding == WINDOWS_1252 {
+        check_not_broken_utf8(bytes)?;
+    }
     let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark_length..])
     else {
         refuse!("it starts as {} but does not go on so; save it again as UTF-8", encoding.name());
@@ -33,6 +36,19 @@ pub(super) fn decode(path: &Path, bytes: &[u8]) -> Parsed<String> {
         tracing::info!("{}: not UTF-8, so read as Windows-1252", path.display());
     }
     Ok(text)
+}
+
+/// One stray byte must not turn every accent of a UTF-8 file into two wrong letters.
+fn check_not_broken_utf8(bytes: &[u8]) -> Parsed<()> {
+    let accents = |text: &str| text.chars().filter(|c| !c.is_ascii()).count();
+    let valid: usize = bytes.utf8_chunks().map(|chunk| accents(chunk.valid())).sum();
+    let stray = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
+    if valid >= stray {
+        let before = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        let line = before.matches('\n').count() + 1;
+        refuse!("line {line} is not UTF-8, though other text is; retype its accents and save it as UTF-8");
+    }
+    Ok(())
 }
 
 /// Whether the first bytes of a file rule out text in any encoding.
@@ -76,9 +92,10 @@ mod tests {
     }
 
     #[test]
-    fn binary_data_and_broken_utf16_are_refused() {
+    fn binary_data_and_broken_encodings_are_refused() {
         let fault = |bytes: &[u8]| decode(Path::new("t"), bytes).unwrap_err().0;
         assert!(fault(b"a,b\n1,\x00\x01\x02 and on").contains("line 2 holds binary"));
         assert!(fault(b"\xff\xfea\x00b").contains("UTF-16LE"));
+        assert!(fault(b"caf\xc3\xa9\ncaf\xe9\n").contains("line 2 is not UTF-8"));
     }
 }

@@ -124,8 +124,10 @@ fn read_stored(source: &Source) -> Result<Stored> {
 fn read_numeric_table(path: &Path, sheet: Option<&str>) -> Result<Values> {
     let options = TableOptions { sheet: sheet.map(String::from), ..TableOptions::default() };
     // No job key can settle a doubtful first row here, so it is data or an error.
-    let table = read_table(path, &options)
-        .or_else(|_| read_table(path, &TableOptions { header: Some(false), ..options }))?;
+    let table = read_table(path, &options).or_else(|_| {
+        let table = read_table(path, &TableOptions { header: Some(false), ..options });
+        table.inspect(|_| tracing::info!("{}: the first row is taken for data, not names", path.display()))
+    })?;
     let rows: Vec<_> = (0..table.row_count()).collect();
     let mut array = Array2::zeros((rows.len(), table.names().len()));
     for (column, mut values) in array.columns_mut().into_iter().enumerate() {

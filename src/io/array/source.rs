@@ -86,7 +86,7 @@ impl Source {
                     Format::Table
                 }
             }
-            () if has(0, b"MATLAB 7.3") => Format::Matlab73,
+            () if has(0, b"MATLAB") && has_hdf5(512) => Format::Matlab73,
             () if [0, 512, 1024, 2048].into_iter().any(has_hdf5) => Format::Hdf5,
             () if has(124, b"\0\x01IM") || has(124, b"\x01\0MI") => Format::Matlab5,
             () if has(128, b"DICM") => refuse!("DICOM is not read; convert it to NIfTI, npy or a 16-bit PNG"),

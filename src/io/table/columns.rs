@@ -26,6 +26,13 @@ pub(super) fn data_columns(
     let is_empty = |column: usize| cells(column).all(str::is_empty);
     let Some(Header { mut names, line }) = header else {
         let places: Vec<_> = (0..width).filter(|&column| !is_empty(column)).collect();
+        if let Some(pair) = places.windows(2).find(|pair| pair[1] > pair[0] + 1) {
+            tracing::info!(
+                "{}: column {} (from 0) is empty, so it is not counted",
+                path.display(),
+                pair[0] + 1
+            );
+        }
         let names = (0..places.len()).map(|number| format!("x{number}")).collect();
         return Ok((places, names));
     };
@@ -45,8 +52,8 @@ pub(super) fn data_columns(
     }
     if names.len() != width {
         refuse!(
-            "line {line} has {} names but the rows have {width} cells; give each column one name, in quotes \
-             if it holds the delimiter, or set model.header = false if the line is a title",
+            "line {line} has {} names but the rows have {width} cells; give each column one name, put quotes \
+             round names and decimal commas that hold the delimiter, or set model.header = false if the line is a title",
             names.len()
         );
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::cell::{is_missing, is_number, is_text};
+use super::cell::{is_missing, is_number, is_quantity, is_text};
 use super::grid::Grid;
 use crate::io::fault::{Parsed, quoted, refuse};
 
@@ -33,7 +33,8 @@ struct Survey<'a> {
     used: usize,
 }
 
-pub(super) fn find_layout(grid: &Grid, has_header: Option<bool>) -> Parsed<Layout> {
+/// `is_spaced` says that spaces part the cells, so that a title falls into cells too.
+pub(super) fn find_layout(grid: &Grid, has_header: Option<bool>, is_spaced: bool) -> Parsed<Layout> {
     if grid.len() == 0 {
         refuse!("the file holds no rows; export the table again");
     }
@@ -51,14 +52,36 @@ pub(super) fn find_layout(grid: &Grid, has_header: Option<bool>) -> Parsed<Layou
     };
     let last_wordy = (0..first_full).rfind(|&row| survey.is_wide(row) && survey.is_wordy(row));
     if let Some(last) = last_wordy.filter(|_| has_header != Some(false)) {
-        return Ok(Layout { header: Some(survey.best_header(last)), first_data: last + 1, width });
+        let header = survey.best_header(last, is_spaced);
+        let fraction = grid.cells(header).find(|cell| is_number(cell) && cell.contains(['.', ',']));
+        if let Some(fraction) = fraction.filter(|_| has_header.is_none()) {
+            return doubtful(
+                grid,
+                header,
+                &format!("it has text above numbers, but also {}", quoted(fraction)),
+            );
+        }
+        let first_data = (header + 1..=last).find(|&row| survey.holds_values(row)).unwrap_or(last + 1);
+        return Ok(Layout { header: Some(header), first_data, width });
     }
     let first = (0..first_full).find(|&row| !survey.is_title(row)).unwrap_or(first_full);
+    if has_header.is_none() && !is_spaced && first > 0 && survey.names_pairs(first - 1) {
+        return Ok(Layout { header: Some(first - 1), first_data: first, width });
+    }
     let is_header = match has_header {
         Some(stated) => stated,
         None => survey.is_numeric_header(first)?,
     };
     Ok(Layout { header: is_header.then_some(first), first_data: first + usize::from(is_header), width })
+}
+
+fn doubtful<T>(grid: &Grid, row: usize, doubt: &str) -> Parsed<T> {
+    refuse!("line {} could be names or data: {doubt}; set model.header = true or false", grid.line(row))
+}
+
+fn is_unit(cell: &str) -> bool {
+    const UNITS: [&str; 12] = ["-", "kg", "mg", "km", "cm", "mm", "ms", "ml", "sec", "years", "yr", "mmhg"];
+    cell.contains(['/', '%', '°']) || UNITS.iter().any(|unit| cell.eq_ignore_ascii_case(unit))
 }
 
 impl<'a> Survey<'a> {
@@ -107,6 +130,19 @@ impl<'a> Survey<'a> {
         profile.numbers > 0 && profile.numbers >= profile.words && self.is_wide(row) && !is_detail
     }
 
+    /// Whether a wordy row is more likely flawed data, such as `5 mg` or `<0.1`, than units.
+    fn holds_values(&self, row: usize) -> bool {
+        let cells = self.grid.cells(row).zip(&self.is_numeric);
+        let quantities = cells.filter(|&(cell, &numeric)| numeric && is_quantity(cell)).count();
+        let profile = self.profile(row);
+        profile.numbers > 0 || 2 * quantities > profile.words
+    }
+
+    /// Decimal commas without quotes give twice as many cells as names, which must not pass for a title.
+    fn names_pairs(&self, row: usize) -> bool {
+        self.width > 2 && 2 * self.grid.width(row) == self.width && self.grid.cells(row).all(is_text)
+    }
+
     fn is_title(&self, row: usize) -> bool {
         let profile = self.profile(row);
         let has_text = self.grid.cells(row).any(is_text);
@@ -117,14 +153,16 @@ impl<'a> Survey<'a> {
 
     /// Of the unbroken run of wordy rows that ends at `last`, the one with the most distinct names:
     /// group names and units repeat.
-    fn best_header(&self, last: usize) -> usize {
+    fn best_header(&self, last: usize, is_spaced: bool) -> usize {
         let grid = self.grid;
         let joins_next = |row: usize| grid.line(row) + 1 == grid.line(row + 1) && self.is_wordy(row);
         let first = (0..last).rfind(|&row| !joins_next(row)).map_or(0, |gap| gap + 1);
         let merit = |&row: &usize| {
             let names = grid.cells(row).filter(|cell| !cell.is_empty() && !cell.starts_with(['(', '[']));
             let fits = grid.used_width(row) <= self.width && grid.width(row) + 1 >= self.width;
-            (fits, names.collect::<HashSet<_>>().len())
+            // Of two equal rows the lower is units, unless the upper can be a title that fell into cells.
+            let depth = if is_spaced && !grid.cells(row).any(is_unit) { row } else { 0 };
+            (fits, names.collect::<HashSet<_>>().len(), !self.holds_values(row), depth)
         };
         (first..=last).rev().max_by_key(merit).unwrap_or(last)
     }
@@ -144,7 +182,8 @@ impl<'a> Survey<'a> {
         let grid = self.grid;
         let counts_up = |skipped: usize| {
             let mut names = grid.cells(row).skip(skipped).enumerate();
-            grid.width(row) >= 3 && names.all(|(number, name)| name.parse() == Ok(number))
+            let is_telling = grid.width(row) >= 3 || (grid.width(row) == 2 && self.has_fractions_below(row));
+            is_telling && names.all(|(number, name)| name.parse() == Ok(number))
         };
         if grid.cell(row, 0).is_empty() && counts_up(1) {
             return Ok(true);
@@ -160,7 +199,11 @@ impl<'a> Survey<'a> {
         } else {
             return Ok(false);
         };
-        refuse!("line {} could be names or data: {doubt}; set model.header = true or false", grid.line(row))
+        doubtful(grid, row, &doubt)
+    }
+
+    fn has_fractions_below(&self, row: usize) -> bool {
+        row + 1 < self.grid.len() && self.grid.cells(row + 1).all(|cell| cell.contains(['.', ',']))
     }
 
     /// A first cell such as "class" above a long column of a few other labels.

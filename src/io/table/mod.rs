@@ -5,6 +5,7 @@ mod columns;
 mod grid;
 mod layout;
 mod numbers;
+mod row_numbers;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -20,9 +21,9 @@ pub(crate) use self::columns::made_unique;
 use self::columns::{Header, data_columns};
 use self::grid::Grid;
 use self::layout::{Layout, find_layout};
+pub(crate) use self::row_numbers::read_row_numbers;
 use self::split::{Body, split_line};
 use super::fault::{Parsed, first_bytes, guarded, quoted, refuse};
-use super::limits::MAX_ROWS;
 use super::text::read_text;
 use crate::error::{Error, Result};
 
@@ -70,38 +71,6 @@ pub(crate) fn read_table(path: &Path, options: &TableOptions) -> Result<Table> {
     table.map_err(|fault| fault.at(path))
 }
 
-/// Reads distinct row numbers, counted from 0 and parted by line ends, spaces, commas or semicolons.
-pub(crate) fn read_row_numbers(path: &Path) -> Result<Vec<usize>> {
-    parse_row_numbers(&read_text(path)?).map_err(|fault| fault.at(path))
-}
-
-fn parse_row_numbers(text: &str) -> Parsed<Vec<usize>> {
-    let mut numbers = Vec::new();
-    let mut seen = std::collections::HashSet::new();
-    for (line, content) in (1..).zip(text.lines()) {
-        let content = content.split('#').next().unwrap_or_default().trim().trim_matches('"');
-        if line == 1 && content.starts_with(char::is_alphabetic) && !content.contains([',', ';', '\t']) {
-            continue;
-        }
-        let words = content.split(|c: char| c.is_whitespace() || ",;[]\"".contains(c));
-        for word in words.filter(|word| !word.is_empty()) {
-            // NumPy's savetxt writes whole numbers as 3.0e+00.
-            let is_row = |value: &f64| value.fract() == 0.0 && (0.0..MAX_ROWS as f64).contains(value);
-            let Some(number) = word.parse().ok().filter(is_row).map(|value| value as usize) else {
-                refuse!("line {line}: {} is not a row number; give whole numbers from 0", quoted(word));
-            };
-            if !seen.insert(number) {
-                refuse!("line {line}: row {number} is listed twice; list each row once");
-            }
-            numbers.push(number);
-        }
-    }
-    if numbers.is_empty() {
-        refuse!("the file holds no row numbers; give one a line, counted from 0");
-    }
-    Ok(numbers)
-}
-
 impl Table {
     pub(crate) fn path(&self) -> &Path {
         &self.path
@@ -147,7 +116,7 @@ impl Table {
     ) -> Parsed<Self> {
         let comment_fits = comment.len() == grid.usual_width().0 && options.header != Some(false);
         let stated_header = options.header.filter(|_| !comment_fits);
-        let layout = find_layout(&grid, stated_header)?;
+        let layout = find_layout(&grid, stated_header, delimiter == Some(' '))?;
         let Layout { first_data, width, .. } = layout;
         check_rows(&grid, &layout)?;
         if let Some(row) = (0..first_data).find(|&row| Some(row) != layout.header) {

@@ -85,9 +85,12 @@ impl<'a> Body<'a> {
 
 fn holds_several_cells(cell: &str) -> bool {
     let marks = ['\t', ';', '|', ','];
-    is_text(cell)
-        && (cell.contains(marks) && cell.split(marks).any(|piece| is_number(piece.trim()))
-            || cell.split(' ').filter(|piece| !piece.is_empty()).all(is_number))
+    let joins_numbers = || {
+        cell.contains(marks) && cell.split(marks).any(|piece| is_number(piece.trim()))
+            || cell.split(' ').filter(|piece| !piece.is_empty()).all(is_number)
+    };
+    // The right delimiter would have taken the quotes off.
+    cell.starts_with('"') || (is_text(cell) && joins_numbers())
 }
 
 /// The cells of one line.

@@ -22,17 +22,30 @@ pub(super) fn read_sheet(path: &Path, wanted: Option<&str>) -> Parsed<Grid> {
         };
         return read_cells(&mut workbook, name);
     }
-    let mut filled = Vec::new();
+    let mut shown = Vec::new();
     for sheet in sheets.iter().take(MAX_MEMBERS) {
-        let is_shown = sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible;
-        if is_shown && has_cells(&mut workbook, &sheet.name)? {
-            filled.push(&sheet.name);
+        if sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible {
+            shown.push((content_of(&mut workbook, &sheet.name)?, &sheet.name));
         }
     }
-    match filled[..] {
-        [] => Ok(Grid::default()),
-        [name] => read_cells(&mut workbook, name),
-        _ => refuse!("several sheets hold data; set model.sheet to one of {}", listed(&filled)),
+    let richest = shown.iter().map(|sheet| sheet.0).max().unwrap_or(Content::Nothing);
+    let names: Vec<_> = shown.iter().filter(|sheet| sheet.0 == richest).map(|sheet| sheet.1).collect();
+    match names[..] {
+        _ if richest == Content::Nothing => Ok(Grid::default()),
+        [name] => {
+            if shown.len() > 1 {
+                tracing::info!(
+                    "{}: read the sheet {}, as no other holds a table",
+                    path.display(),
+                    quoted(name)
+                );
+            }
+            read_cells(&mut workbook, name)
+        }
+        _ => refuse!(
+            "several sheets hold data; set model.sheet (for an array, FILE:SHEET) to one of {}",
+            listed(&names)
+        ),
     }
 }
 
@@ -58,14 +71,27 @@ fn check_unpacked_size(path: &Path) -> Parsed<()> {
     Ok(())
 }
 
-fn has_cells(workbook: &mut Workbook, sheet: &str) -> Parsed<bool> {
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Content {
+    Nothing,
+    /// Lines of text, one cell each.
+    Notes,
+    Table,
+}
+
+fn content_of(workbook: &mut Workbook, sheet: &str) -> Parsed<Content> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(not_a_workbook)?;
+    let (mut last_row, mut wide_row) = (None, None);
     while let Some(cell) = cells.next_cell().map_err(not_a_workbook)? {
-        if *cell.get_value() != DataRef::Empty {
-            return Ok(true);
+        let row = cell.get_position().0;
+        if *cell.get_value() != DataRef::Empty
+            && last_row.replace(row) == Some(row)
+            && *wide_row.get_or_insert(row) != row
+        {
+            return Ok(Content::Table);
         }
     }
-    Ok(false)
+    Ok(if last_row.is_some() { Content::Notes } else { Content::Nothing })
 }
 
 /// Streams the cells: a dense range would let one far-off cell claim gigabytes.

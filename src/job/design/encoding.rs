@@ -1,11 +1,12 @@
 //! How a table's columns became the columns of the design matrix, kept so that new rows go the same way.
 
-use std::collections::BTreeSet;
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use ndarray::{Array2, ArrayView1};
 use serde::{Deserialize, Serialize};
 
-use super::lookup::NameIndex;
+use super::lookup::{NameIndex, folded};
 use crate::error::{Error, Result};
 use crate::io::fault::{listed, quoted};
 use crate::io::limits::{MAX_LEVELS, MAX_VALUES};
@@ -36,8 +37,7 @@ impl Predictor {
         if table.holds_numbers(column, rows) {
             return Ok(Self { name, column, levels: None });
         }
-        let levels: BTreeSet<_> = rows.iter().map(|&row| table.cell(row, column)).collect();
-        let levels: Vec<_> = levels.into_iter().map(String::from).collect();
+        let (levels, spellings) = distinct_levels(rows.iter().map(|&row| table.cell(row, column)));
         let (count, shown) = (levels.len(), quoted(&name));
         let is_identifier = (count > 10 && 2 * count > rows.len()) || (count > 3 && count == rows.len());
         if is_identifier || count > MAX_LEVELS {
@@ -59,6 +59,11 @@ impl Predictor {
                 listed(&levels)
             ),
         }
+        if spellings > count {
+            tracing::info!(
+                "{path}: in column {shown}, texts that differ only in case or spacing are one level"
+            );
+        }
         if NameIndex::new(&levels).has_case_twins() {
             tracing::info!(
                 "{path}: column {shown} has levels that differ only in letter case; they stay apart"
@@ -70,6 +75,27 @@ impl Predictor {
     fn width(&self) -> usize {
         self.levels.as_ref().map_or(1, |levels| levels.len().saturating_sub(1))
     }
+}
+
+/// The sorted levels, each in its commonest spelling, and the number of spellings in all.
+fn distinct_levels<'a>(cells: impl Iterator<Item = &'a str>) -> (Vec<String>, usize) {
+    let mut counts = BTreeMap::new();
+    cells.for_each(|cell| *counts.entry(cell).or_insert(0_usize) += 1);
+    let mut spellings: Vec<_> = counts.into_iter().collect();
+    spellings.sort_by_key(|&(_, count)| Reverse(count));
+    let mut levels = BTreeMap::new();
+    for &(spelling, _) in &spellings {
+        let key = folded(spelling);
+        let case = if is_genotype(&key) { spelling } else { "" };
+        levels.entry((key, case)).or_insert(spelling);
+    }
+    (levels.into_values().map(String::from).collect(), spellings.len())
+}
+
+/// In `AA`, `Aa` and `aa`, or `AaBb` and `Aa/bb`, the letter case is the meaning.
+fn is_genotype(folded: &str) -> bool {
+    let letters: Vec<_> = folded.chars().filter(|c| c.is_alphabetic()).collect();
+    !letters.is_empty() && letters.chunks(2).all(|pair| pair.get(1) == Some(&pair[0]))
 }
 
 impl Encoding {

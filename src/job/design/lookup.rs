@@ -1,34 +1,41 @@
-//! Finds a column or a level by name, in any letter case.
+//! Finds a column or a level by name, however its letters are cased or encoded.
 
 use std::collections::HashMap;
+
+use unicode_normalization::UnicodeNormalization;
 
 use super::ColumnRef;
 use crate::error::{Error, Result};
 use crate::io::fault::{listed, quoted};
 use crate::io::table::Table;
 
+/// The same for texts that differ only in letter case, spacing, or the way that Unicode spells them.
+pub(super) fn folded(text: &str) -> String {
+    text.nfkc().collect::<String>().to_lowercase().split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 pub(super) struct NameIndex<'a> {
     names: &'a [String],
     exact: HashMap<&'a str, usize>,
     /// `None` where several names differ only in case.
-    lower_case: HashMap<String, Option<usize>>,
+    by_folded: HashMap<String, Option<usize>>,
 }
 
 impl<'a> NameIndex<'a> {
     pub(super) fn new(names: &'a [String]) -> Self {
-        let mut lower_case = HashMap::new();
+        let mut by_folded = HashMap::new();
         for (place, name) in names.iter().enumerate() {
-            lower_case.entry(name.to_lowercase()).and_modify(|found| *found = None).or_insert(Some(place));
+            by_folded.entry(folded(name)).and_modify(|found| *found = None).or_insert(Some(place));
         }
-        Self { names, exact: names.iter().map(String::as_str).zip(0..).collect(), lower_case }
+        Self { names, exact: names.iter().map(String::as_str).zip(0..).collect(), by_folded }
     }
 
     pub(super) fn find(&self, name: &str) -> Option<usize> {
-        self.exact.get(name).copied().or_else(|| *self.lower_case.get(&name.trim().to_lowercase())?)
+        self.exact.get(name).copied().or_else(|| *self.by_folded.get(&folded(name))?)
     }
 
     pub(super) fn has_case_twins(&self) -> bool {
-        self.lower_case.len() < self.names.len()
+        self.by_folded.len() < self.names.len()
     }
 
     /// The nearest name as a question, or else the choices.

@@ -91,6 +91,10 @@ fn choose_columns(table: &Table, request: &DesignRequest) -> Result<(usize, Vec<
             "column {name} is both the target and excluded; take it out of model.exclude"
         )));
     }
+    if request.target.is_none() {
+        let (path, name) = (table.path().display(), quoted(&table.names()[target]));
+        tracing::info!("{path}: the target is the last column, {name} (model.target chooses)");
+    }
     Ok((target, (0..is_excluded.len()).filter(|&column| column != target && !is_excluded[column]).collect()))
 }
 

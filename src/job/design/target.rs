@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::lookup::folded;
 use crate::error::{Error, Result};
 use crate::io::fault::{listed, quoted};
 use crate::io::table::Table;
@@ -29,7 +30,7 @@ pub(super) fn binary(
     let numbers = table.numbers(column, rows, "").ok();
     let keys: Vec<String> = match &numbers {
         Some(numbers) => numbers.iter().map(|number| (number + 0.0).to_string()).collect(),
-        None => rows.iter().map(|&row| table.cell(row, column).to_lowercase()).collect(),
+        None => rows.iter().map(|&row| folded(table.cell(row, column))).collect(),
     };
     let mut classes = BTreeMap::new();
     for (key, &row) in keys.iter().zip(rows) {
@@ -48,7 +49,7 @@ pub(super) fn binary(
     let first_is_positive = match positive {
         Some(wanted) => {
             let number = wanted.trim().parse::<f64>().ok().filter(|_| numbers.is_some());
-            let key = number.map_or_else(|| wanted.trim().to_lowercase(), |number| number.to_string());
+            let key = number.map_or_else(|| folded(wanted), |number| number.to_string());
             if !found.contains(&key.as_str()) {
                 let cause = format!("model.positive is {}, which column {name} never holds", quoted(wanted));
                 return Err(Error::in_file(table.path(), format!("{cause}; give one of {}", labels())));
