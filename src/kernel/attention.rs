@@ -1,0 +1,183 @@
+//! A softmax over all particles for each local one, in tiles: two products and an online softmax, never N × N.
+
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, aview1};
+use rayon::prelude::*;
+
+use crate::comm::Team;
+use crate::math::dense::{multiply, multiply_add};
+use crate::math::scratch::scratch;
+use crate::math::stats::quantile_of_sorted;
+use crate::math::vector::{distance_squared, dot, exp_nonpositive, largest, scale, sum_pairs, vectorized};
+
+const KEYS_A_BLOCK: usize = 1024;
+/// A weight this far below the largest, in logs, changes no digit.
+const NEGLIGIBLE: f64 = 46.0;
+/// Past this precision × squared norm, a score from the product of two points has lost too many digits.
+const TRUSTED_SCORE: f64 = 3e5;
+
+/// The points less a centre that a few outliers cannot drag away, so that their products keep their digits.
+pub(crate) fn centred(team: Team, points: &Array2<f64>) -> Array2<f64> {
+    let few = team.shards.first(7);
+    let own = points.as_slice().expect("rows are contiguous");
+    let sample = team.comm.gather_rows(
+        &few,
+        &own[..few.range(team.comm.rank()).len() * points.ncols()],
+        points.ncols(),
+    );
+    let median = |column: usize| {
+        let mut values = [0.0; 7];
+        let values = &mut values[..few.total()];
+        values
+            .iter_mut()
+            .zip(sample[column..].iter().step_by(points.ncols()))
+            .for_each(|(to, from)| *to = *from);
+        crate::math::stats::sort(values);
+        quantile_of_sorted(values, 0.5)
+    };
+    points - &aview1(&(0..points.ncols()).into_par_iter().map(median).collect::<Vec<_>>())
+}
+
+/// Particle i's weights are softmax_j(bias_j − precision·‖key_i − key_j‖²/2).
+pub(crate) struct Attention {
+    /// Σ_j weight_ij·(value_j − value_i).
+    pub pulls: Array2<f64>,
+    /// weight_ii.
+    pub self_weights: Vec<f64>,
+}
+
+/// A softmax over the other particles seen so far.
+#[derive(Clone, Copy)]
+struct Running {
+    /// The largest score, the particle's own included. Weights are relative to it.
+    top: f64,
+    total: f64,
+}
+
+/// Some particles' rows. A note holds a key's squared norm and its bias.
+#[derive(Clone, Copy)]
+struct Block<'a> {
+    first: usize,
+    keys: ArrayView2<'a, f64>,
+    notes: ArrayView2<'a, f64>,
+}
+
+impl Attention {
+    /// `keys` should be [`centred`]. With no `values`, the keys are the values.
+    pub(crate) fn new(
+        team: Team,
+        keys: &Array2<f64>,
+        values: Option<&Array2<f64>>,
+        biases: &[f64],
+        precision: f64,
+    ) -> Self {
+        let norms: Vec<f64> =
+            keys.outer_iter().into_par_iter().map(|key| dot(line(key), line(key))).collect();
+        let notes = Array2::from_shape_fn((biases.len(), 2), |(row, note)| [norms[row], biases[row]][note]);
+        let mut running: Vec<_> = biases.iter().map(|&top| Running { top, total: 0.0 }).collect();
+        let (mut pulls, first) = (Array2::zeros(keys.dim()), team.own().start);
+        // Tall tiles use each packed block more; the height must not depend on the number of threads.
+        let height =
+            keys.nrows().div_ceil(if keys.nrows() > 600 { 4 } else { 8 }).next_multiple_of(8).clamp(32, 256);
+        let height = if keys.ncols() < 512 { height.min(96) } else { height };
+        let mut absorb = |block: Block, values: ArrayView2<f64>| {
+            let tiles = pulls
+                .axis_chunks_iter_mut(Axis(0), height)
+                .into_par_iter()
+                .zip(running.par_chunks_mut(height));
+            tiles.enumerate().for_each(|(tile, (sums, running))| {
+                let rows = ndarray::s![tile * height..tile * height + running.len(), ..];
+                let queries =
+                    Block { first: first + tile * height, keys: keys.slice(rows), notes: notes.slice(rows) };
+                absorb_block(queries, block, values, precision, running, sums);
+            });
+        };
+        match values {
+            None => team.for_each_block(
+                [keys.view(), notes.view()],
+                KEYS_A_BLOCK,
+                |first, [keys, notes], poll| {
+                    poll();
+                    absorb(Block { first, keys: keys.view(), notes: notes.view() }, keys);
+                },
+            ),
+            Some(values) => {
+                let locals = [keys.view(), notes.view(), values.view()];
+                team.for_each_block(locals, KEYS_A_BLOCK, |first, [keys, notes, values], poll| {
+                    poll();
+                    absorb(Block { first, keys: keys.view(), notes: notes.view() }, values);
+                });
+            }
+        }
+        let rows = pulls.outer_iter_mut().into_par_iter().zip(values.unwrap_or(keys).outer_iter());
+        let finish =
+            rows.zip(running).zip(biases).map(|(((mut pull, own), Running { top, total }), bias)| {
+                let own_weight = (bias - top).exp();
+                let share = 1.0 / (total + own_weight);
+                pull.zip_mut_with(&own, |sum, own| *sum = (*sum - total * own) * share);
+                own_weight * share
+            });
+        Self { self_weights: finish.collect(), pulls }
+    }
+}
+
+fn line<'a>(row: ArrayView1<'a, f64>) -> &'a [f64] {
+    row.to_slice().expect("rows are contiguous")
+}
+
+fn absorb_block(
+    queries: Block,
+    block: Block,
+    values: ArrayView2<f64>,
+    precision: f64,
+    running: &mut [Running],
+    mut sums: ArrayViewMut2<f64>,
+) {
+    let shape = (running.len(), block.keys.nrows());
+    let mut buffer = scratch(shape.0 * shape.1);
+    let mut weights = ArrayViewMut2::from_shape(shape, &mut buffer).expect("the length was just set");
+    multiply(weights.view_mut(), queries.keys, block.keys.t());
+    let offsets: Vec<f64> =
+        block.notes.outer_iter().map(|note| note[1] - precision * note[0] / 2.0).collect();
+    let (widest, mut any_weight) =
+        (block.notes.column(0).fold(0.0, |widest: f64, &norm| widest.max(norm)), false);
+    for (row, (scores, running)) in weights.outer_iter_mut().zip(running).enumerate() {
+        let (scores, norm) = (scores.into_slice().expect("rows are contiguous"), queries.notes[[row, 0]]);
+        vectorized!(for (score, offset) in scores.iter_mut().zip(&offsets) {
+            *score = precision * (*score - norm / 2.0) + offset;
+        });
+        if precision * (norm + widest) > TRUSTED_SCORE {
+            rescore(scores, line(queries.keys.row(row)), norm, block, precision, running.top);
+        }
+        if let Some(own) = (queries.first + row).checked_sub(block.first).and_then(|own| scores.get_mut(own))
+        {
+            *own = f64::NEG_INFINITY;
+        }
+        let top = largest(scores).max(running.top);
+        if top > running.top && running.total > 0.0 {
+            let fall = (running.top - top).exp();
+            running.total *= fall;
+            scale(sums.row_mut(row).into_slice().expect("rows are contiguous"), fall);
+        }
+        let added = vectorized!({
+            for score in scores.iter_mut() {
+                *score = if *score - top < -NEGLIGIBLE { 0.0 } else { exp_nonpositive(*score - top) };
+            }
+            sum_pairs(scores, scores, |weight, _| weight)
+        });
+        *running = Running { top, total: running.total + added };
+        any_weight |= added != 0.0;
+    }
+    if any_weight {
+        multiply_add(sums, weights.view(), values);
+    }
+}
+
+/// Takes from the differences themselves each doubtful score that could matter.
+fn rescore(scores: &mut [f64], query: &[f64], norm: f64, block: Block, precision: f64, top: f64) {
+    for ((score, key), note) in scores.iter_mut().zip(block.keys.outer_iter()).zip(block.notes.outer_iter()) {
+        let size = precision * (norm + note[0]);
+        if size > TRUSTED_SCORE && *score + 1e-12 * size > top - NEGLIGIBLE {
+            *score = note[1] - precision * distance_squared(query, line(key)) / 2.0;
+        }
+    }
+}

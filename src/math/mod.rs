@@ -1,0 +1,9 @@
+//! Arithmetic that every numerical folder shares.
+
+pub(crate) mod dense;
+pub(crate) mod normal;
+pub(crate) mod random;
+pub(crate) mod rows;
+pub(crate) mod scratch;
+pub(crate) mod stats;
+pub(crate) mod vector;

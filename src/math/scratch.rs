@@ -1,0 +1,51 @@
+//! Work buffers that each thread reuses, so that inner loops allocate nothing.
+
+use std::cell::RefCell;
+use std::ops::{Deref, DerefMut};
+
+thread_local! {
+    static FREE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) };
+}
+
+/// A buffer that returns to its thread's pool when dropped.
+pub(crate) struct Scratch {
+    values: Vec<f64>,
+    len: usize,
+}
+
+/// A buffer of `len` values, holding whatever its last user left.
+pub(crate) fn scratch(len: usize) -> Scratch {
+    let mut values = FREE.with_borrow_mut(Vec::pop).unwrap_or_default();
+    if values.len() < len {
+        values = vec![0.0; len];
+    }
+    Scratch { values, len }
+}
+
+pub(crate) fn scratch_copy(source: &[f64]) -> Scratch {
+    let mut copy = scratch(source.len());
+    copy.copy_from_slice(source);
+    copy
+}
+
+impl Deref for Scratch {
+    type Target = [f64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        &self.values[..self.len]
+    }
+}
+
+impl DerefMut for Scratch {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.values[..self.len]
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        FREE.with_borrow_mut(|free| free.push(std::mem::take(&mut self.values)));
+    }
+}

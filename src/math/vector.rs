@@ -1,0 +1,156 @@
+//! Loops over slices, compiled for each SIMD level and chosen at run time.
+//!
+//! Sums run in a fixed number of lanes and nothing is fused, so every level gives the same bits.
+
+/// Compiles a block once for each SIMD level. Whatever it calls must be `#[inline(always)]`.
+macro_rules! vectorized {
+    ($body:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorized;
+
+const LANES: usize = 16;
+
+/// Σ term(aᵢ, bᵢ).
+#[inline(always)]
+pub(crate) fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    assert_eq!(a.len(), b.len());
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut total = 0.0;
+    if !a_chunks.is_empty() {
+        let mut lanes = [0.0; LANES];
+        for (a, b) in a_chunks.iter().zip(b_chunks) {
+            for lane in 0..LANES {
+                lanes[lane] += term(a[lane], b[lane]);
+            }
+        }
+        total = lanes.iter().sum();
+    }
+    for (&a, &b) in a_rest.iter().zip(b_rest) {
+        total += term(a, b);
+    }
+    total
+}
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    vectorized!(sum_pairs(a, b, |a, b| a * b))
+}
+
+pub(crate) fn distance_squared(a: &[f64], b: &[f64]) -> f64 {
+    vectorized!(sum_pairs(a, b, |a, b| (a - b) * (a - b)))
+}
+
+/// Ignores NaN.
+pub(crate) fn largest(values: &[f64]) -> f64 {
+    let ((chunks, rest), mut lanes) = (values.as_chunks::<LANES>(), [f64::NEG_INFINITY; LANES]);
+    vectorized!(for chunk in chunks {
+        for lane in 0..LANES {
+            lanes[lane] = if chunk[lane] > lanes[lane] { chunk[lane] } else { lanes[lane] };
+        }
+    });
+    lanes.iter().chain(rest).copied().fold(f64::NEG_INFINITY, f64::max)
+}
+
+pub(crate) fn all_finite(values: &[f64]) -> bool {
+    vectorized!(sum_pairs(values, values, |value, _| value * 0.0)) == 0.0
+}
+
+/// y ← y + factor·x.
+pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    vectorized!(for (y, x) in y.iter_mut().zip(x) {
+        *y += factor * x;
+    });
+}
+
+pub(crate) fn scale(values: &mut [f64], factor: f64) {
+    vectorized!(for value in values {
+        *value *= factor;
+    });
+}
+
+/// eˣ for x ≤ 0, to 3 ulp and free of branches. Below −700 it gives e⁻⁷⁰⁰.
+#[inline(always)]
+pub(crate) fn exp_nonpositive(x: f64) -> f64 {
+    // Adding 1.5·2⁵² leaves the nearest integer in the low bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    const LN2_HIGH: f64 = 0.693_147_180_369_123_8;
+    const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+    const TAYLOR: [f64; 14] = {
+        let (mut terms, mut k) = ([1.0; 14], 1);
+        while k < 14 {
+            terms[k] = terms[k - 1] / k as f64;
+            k += 1;
+        }
+        terms
+    };
+    let x = if x < -700.0 { -700.0 } else { x };
+    let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
+    let whole = shifted - ROUNDER;
+    let r = x - whole * LN2_HIGH - whole * LN2_LOW;
+    let (square, mut even, mut odd) = (r * r, TAYLOR[12], TAYLOR[13]);
+    for k in [10, 8, 6, 4, 2, 0] {
+        even = even * square + TAYLOR[k];
+        odd = odd * square + TAYLOR[k + 1];
+    }
+    (even + r * odd) * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
+}
+
+/// Writes the transpose of a row-major matrix with `columns` columns.
+#[inline(always)]
+pub(crate) fn transpose<T: Copy>(source: &[T], columns: usize, target: &mut [T]) {
+    // Eight rows at a time fill whole cache lines of the target.
+    const BAND: usize = 8;
+    let rows = source.len() / columns;
+    let banded = rows / BAND * BAND;
+    for first in (0..banded).step_by(BAND) {
+        let band: [&[T]; BAND] = std::array::from_fn(|row| &source[(first + row) * columns..][..columns]);
+        for (column, line) in (0..columns).zip(target.chunks_exact_mut(rows)) {
+            line[first..first + BAND].copy_from_slice(&band.map(|row| row[column]));
+        }
+    }
+    for row in banded..rows {
+        for column in 0..columns {
+            target[column * rows + row] = source[row * columns + column];
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::random::test_normals;
+
+    #[test]
+    fn exp_matches_the_standard_library() {
+        for k in 0..70_000 {
+            let x = -0.009_99 * k as f64;
+            assert!((exp_nonpositive(x) / x.exp() - 1.0).abs() < 7e-16, "at {x}");
+        }
+        assert!(exp_nonpositive(f64::NEG_INFINITY) < 1e-300);
+        assert!(exp_nonpositive(f64::NAN).is_nan());
+    }
+
+    #[test]
+    fn dispatched_sums_have_the_bits_of_plain_ones() {
+        for len in 0..70 {
+            let (a, b) = (test_normals(1, len), test_normals(2, len));
+            assert_eq!(dot(&a, &b), sum_pairs(&a, &b, |a, b| a * b));
+            let in_order: f64 = a.iter().zip(&b).map(|(a, b)| a * b).sum();
+            assert!((dot(&a, &b) - in_order).abs() < 1e-13);
+        }
+    }
+
+    #[test]
+    fn one_bad_value_is_found_anywhere() {
+        for place in 0..40 {
+            let mut values = vec![1e308; 40];
+            assert!(all_finite(&values));
+            values[place] = if place % 2 == 0 { f64::NAN } else { f64::INFINITY };
+            assert!(!all_finite(&values));
+        }
+    }
+}

@@ -1,0 +1,122 @@
+use std::f64::consts::TAU;
+
+use ndarray::Array2;
+use num_complex::Complex64;
+
+use super::mri::Scan;
+use super::*;
+use crate::math::random::{test_normals, test_stream};
+use crate::math::vector::{add_scaled, dot};
+use crate::operator::{Differences, Family, Grid, Wavelet};
+
+fn table(rows: usize, columns: usize) -> (Array2<f64>, Vec<f64>) {
+    (Array2::from_shape_vec((rows, columns), test_normals(1, rows * columns)).unwrap(), test_normals(2, rows))
+}
+
+fn complex_normals(seed: u64, len: usize) -> Vec<Complex64> {
+    bytemuck::cast_slice(&test_normals(seed, 2 * len)).to_vec()
+}
+
+fn scan(grid: Grid, coils: usize) -> Scan {
+    let len = coils * grid.pixels();
+    Scan {
+        grid,
+        kspace: complex_normals(3, len),
+        mask: test_normals(4, len).iter().map(|&z| z > 0.0).collect(),
+    }
+}
+
+fn assert_gradient(model: &dyn Model, reach: f64, tolerance: f64) {
+    let mut x = test_normals(5, model.dimension());
+    model.draw_start(&mut test_stream(5), &mut x);
+    let mut gradient = vec![f64::NAN; x.len()];
+    let value = model.value_and_gradient(&x, &mut gradient);
+    assert!((value - model.value(&x)).abs() <= 1e-12 * value.abs());
+    for seed in 10..15 {
+        let direction = test_normals(seed, x.len());
+        let at = |shift: f64| {
+            let mut moved = x.clone();
+            add_scaled(&mut moved, shift, &direction);
+            model.value(&moved)
+        };
+        let error = (at(reach) - at(-reach)) / (2.0 * reach) - dot(&gradient, &direction);
+        assert!(error.abs() < tolerance * dot(&gradient, &gradient).sqrt(), "off by {error}");
+    }
+}
+
+#[test]
+fn every_gradient_matches_finite_differences() {
+    let ((x, y), grid) = (table(70, 5), Grid::real(6, 7));
+    let labels: Vec<f64> = y.iter().map(|&y| f64::from(y > 0.0)).collect();
+    let complex = Grid { planes: 2, ..grid };
+    let models: [Box<dyn Model>; 7] = [
+        Box::new(Linear::new(x.clone(), &y, 0.7)),
+        Box::new(Linear::new(table(4, 9).0, &y[..4], 0.7)),
+        Box::new(Logistic::new(x.view(), &labels)),
+        Box::new(Mixture { centres: test_normals(6, 12), dimension: 4, sd: 1.3 }),
+        Box::new(scan(grid, 1).model(None, 0.3).in_basis(Wavelet::new(grid, Family::Db2, 2))),
+        Box::new(scan(complex, 3).model(Some(&complex_normals(7, 3 * 42)), 0.3)),
+        Box::new(LessGradientNorm {
+            inner: Box::new(scan(grid, 1).model(None, 0.3)),
+            differences: Differences(grid),
+            lambda: 4.0,
+        }),
+    ];
+    models.iter().for_each(|model| assert_gradient(&**model, 1e-5, 1e-7));
+    let (x, y) = table(300, 3);
+    assert_gradient(&Network::new(Layers::new(3, &[7, 6]), x.view(), y, 10), 1e-3, 1e-2);
+}
+
+#[test]
+fn table_models_equal_their_formulas() {
+    let ((x, y), theta) = (table(70, 5), ndarray::Array1::from(test_normals(3, 5)) * 9.0);
+    let labels: Vec<f64> = y.iter().map(|&y| f64::from(y > 0.0)).collect();
+    let (predictors, theta) = (x.dot(&theta), theta.to_vec());
+    let squares: f64 = predictors.iter().zip(&y).map(|(z, y)| (z - y).powi(2) / (2.0 * 0.49)).sum();
+    let entropy: f64 = predictors.iter().zip(&labels).map(|(z, y)| z.exp().ln_1p() - y * z).sum();
+    assert!((Logistic::new(x.view(), &labels).value(&theta) / entropy - 1.0).abs() < 1e-13);
+    assert!((Linear::new(x, &y, 0.7).value(&theta) / squares - 1.0).abs() < 1e-13);
+}
+
+#[test]
+fn mri_equals_the_centred_transform_summed_term_by_term() {
+    for (rows, columns, planes, coils) in
+        [(4, 6, 1, 1), (5, 7, 1, 1), (5, 4, 2, 1), (3, 5, 2, 2), (4, 3, 1, 2)]
+    {
+        let (grid, pixels) = (Grid { rows, columns, planes }, rows * columns);
+        let (scan, u, maps) =
+            (scan(grid, coils), test_normals(8, grid.len()), complex_normals(9, coils * pixels));
+        let turns = |a: usize, b: usize, len: usize| {
+            (a as f64 - (len / 2) as f64) * (b as f64 - (len / 2) as f64) / len as f64
+        };
+        let residual = |place: usize| {
+            let term = |pixel: usize| {
+                let (row, column) = (place % pixels / columns, place % columns);
+                let phase = turns(row, pixel / columns, rows) + turns(column, pixel % columns, columns);
+                let map = if coils > 1 { maps[place / pixels * pixels + pixel] } else { Complex64::ONE };
+                map * Complex64::new(u[pixel], *u.get(pixels + pixel).unwrap_or(&0.0))
+                    * Complex64::cis(-TAU * phase)
+            };
+            (0..pixels).map(term).sum::<Complex64>() / (pixels as f64).sqrt() - scan.kspace[place]
+        };
+        let measured = (0..coils * pixels).filter(|&place| scan.mask[place]);
+        let expected: f64 = measured.map(|place| residual(place).norm_sqr() / (2.0 * 0.09)).sum();
+        let found = scan.model((coils > 1).then_some(&maps), 0.3).value(&u);
+        assert!((found / expected - 1.0).abs() < 1e-12, "{grid:?} with {coils} coils");
+    }
+}
+
+#[test]
+fn units_go_there_and_back() {
+    let (grid, scaling) =
+        (Grid { rows: 2, columns: 3, planes: 2 }, Scaling::standardizing(table(9, 11).0.view(), true));
+    let wavelet = Wavelet::new(grid, Family::Haar, 1);
+    for units in
+        [Units::image(grid, None), Units::image(grid, Some(wavelet)), Units::standardized(scaling, 12)]
+    {
+        let (x, mut user, mut back) = (test_normals(1, 12), vec![0.0; 12], vec![0.0; 12]);
+        units.to_user(&x, &mut user);
+        units.to_sampled(&user, &mut back);
+        assert!(x != user && x.iter().zip(back).all(|(x, back)| (x - back).abs() < 1e-13));
+    }
+}

@@ -1,0 +1,117 @@
+//! Between the coordinates that are sampled and those that the user sees: pixels, or coefficients in a file's units.
+
+use ndarray::{Array2, ArrayView2, aview1};
+use serde::{Deserialize, Serialize};
+
+use crate::math::scratch::{scratch, scratch_copy};
+use crate::math::stats::mean;
+use crate::math::vector::{dot, transpose};
+use crate::operator::{Grid, Operator, Wavelet};
+
+/// A shift and a scale for each column of a table.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Scaling {
+    pub centres: Vec<f64>,
+    pub scales: Vec<f64>,
+}
+
+impl Scaling {
+    /// To unit sd, with divisor n. A constant column keeps its scale.
+    pub(crate) fn standardizing(x: ArrayView2<f64>, centre: bool) -> Self {
+        let of_column = |column: ndarray::ArrayView1<f64>| {
+            let is_constant = column.iter().all(|&value| value == column[0]);
+            let middle = if is_constant { column[0] } else { mean(&column.to_vec()) };
+            let sd = column.fold(0.0, |norm: f64, value| norm.hypot(value - middle))
+                / (column.len() as f64).sqrt();
+            (if centre { middle } else { 0.0 }, if sd > 0.0 { sd } else { 1.0 })
+        };
+        let (centres, scales) = x.columns().into_iter().map(of_column).unzip();
+        Self { centres, scales }
+    }
+
+    pub(crate) fn apply(&self, x: ArrayView2<f64>) -> Array2<f64> {
+        (&x - &aview1(&self.centres)) / aview1(&self.scales)
+    }
+}
+
+enum Map {
+    Same,
+    Image(Grid, Option<Wavelet>),
+    /// A coordinate past the scaled ones is the intercept.
+    Standardized(Scaling),
+}
+
+pub(crate) struct Units {
+    map: Map,
+    pub shape: Vec<usize>,
+    /// (lower, upper) of each coordinate in the user's units; empty if there are none.
+    pub bounds: Vec<(f64, f64)>,
+}
+
+impl Units {
+    pub(crate) fn plain(dimension: usize) -> Self {
+        Self { map: Map::Same, shape: vec![dimension], bounds: Vec::new() }
+    }
+
+    pub(crate) fn standardized(scaling: Scaling, dimension: usize) -> Self {
+        Self { map: Map::Standardized(scaling), ..Self::plain(dimension) }
+    }
+
+    pub(crate) fn image(grid: Grid, wavelet: Option<Wavelet>) -> Self {
+        let shape = [grid.rows, grid.columns, 2][..1 + grid.planes].to_vec();
+        Self { map: Map::Image(grid, wavelet), shape, bounds: Vec::new() }
+    }
+
+    /// The sampled coordinate over the user's, where one depends on the other alone.
+    pub(crate) fn scale(&self, coordinate: usize) -> f64 {
+        match &self.map {
+            Map::Standardized(scaling) => scaling.scales.get(coordinate).copied().unwrap_or(1.0),
+            _ => 1.0,
+        }
+    }
+
+    pub(crate) fn clamp(&self, coordinate: usize, value: f64) -> f64 {
+        self.bounds.get(coordinate).map_or(value, |&(lower, upper)| value.clamp(lower, upper))
+    }
+
+    pub(crate) fn to_user(&self, x: &[f64], user: &mut [f64]) {
+        match &self.map {
+            Map::Image(grid, wavelet) if grid.planes > 1 => {
+                let mut planes = scratch_copy(x);
+                wavelet.iter().for_each(|wavelet| wavelet.apply(x, &mut planes));
+                transpose(&planes, grid.pixels(), user);
+            }
+            Map::Image(_, Some(wavelet)) => wavelet.apply(x, user),
+            Map::Same | Map::Image(..) => user.copy_from_slice(x),
+            Map::Standardized(Scaling { centres, scales }) => {
+                let (slopes, intercept) = user.split_at_mut(scales.len());
+                slopes.iter_mut().zip(x).zip(scales).for_each(|((slope, x), scale)| *slope = x / scale);
+                intercept
+                    .iter_mut()
+                    .for_each(|intercept| *intercept = x[scales.len()] - dot(slopes, centres));
+            }
+        }
+        user.iter_mut()
+            .zip(&self.bounds)
+            .for_each(|(value, &(lower, upper))| *value = value.clamp(lower, upper));
+    }
+
+    pub(crate) fn to_sampled(&self, user: &[f64], x: &mut [f64]) {
+        match &self.map {
+            Map::Same => x.copy_from_slice(user),
+            Map::Image(grid, wavelet) => {
+                let mut planes = scratch(user.len());
+                transpose(user, grid.planes, &mut planes);
+                match wavelet {
+                    Some(wavelet) => wavelet.adjoint(&planes, x),
+                    None => x.copy_from_slice(&planes),
+                }
+            }
+            Map::Standardized(Scaling { centres, scales }) => {
+                let (slopes, intercept) = user.split_at(scales.len());
+                x.iter_mut().zip(slopes).zip(scales).for_each(|((x, slope), scale)| *x = slope * scale);
+                intercept.iter().for_each(|intercept| x[scales.len()] = intercept + dot(slopes, centres));
+            }
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! Operators that scale or drop entries.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use num_complex::Complex64;
+
+use super::{Operator, Stage};
+use crate::math::random::Stream;
+use crate::math::vector::vectorized;
+
+/// Multiplies each complex entry by its own factor.
+pub(crate) struct Multiplier {
+    factors: Vec<Complex64>,
+    bound: f64,
+    /// √(bound − |factor|²), for the entries where it is not 0.
+    shortfalls: Vec<(usize, f64)>,
+}
+
+impl Multiplier {
+    pub(crate) fn new(factors: Vec<Complex64>) -> Self {
+        let bound = factors.iter().map(Complex64::norm_sqr).fold(0.0, f64::max);
+        let shortfalls = factors.iter().map(|factor| (bound - factor.norm_sqr()).sqrt()).enumerate();
+        Self { shortfalls: shortfalls.filter(|&(_, shortfall)| shortfall > 0.0).collect(), factors, bound }
+    }
+
+    #[inline(always)]
+    fn multiply(&self, from: &[f64], to: &mut [f64], adjust: impl Fn(Complex64) -> Complex64) {
+        let (from, to): (&[Complex64], &mut [Complex64]) = (cast_slice(from), cast_slice_mut(to));
+        vectorized!(for ((to, from), &factor) in to.iter_mut().zip(from).zip(&self.factors) {
+            *to = from * adjust(factor);
+        });
+    }
+}
+
+impl Operator for Multiplier {
+    fn input_len(&self) -> usize {
+        2 * self.factors.len()
+    }
+
+    fn output_len(&self) -> usize {
+        self.input_len()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        self.multiply(x, y, |factor| factor);
+    }
+
+    fn adjoint(&self, y: &[f64], x: &mut [f64]) {
+        self.multiply(y, x, |factor| factor.conj());
+    }
+}
+
+impl Stage for Multiplier {
+    fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn add_complement_noise(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
+        for &(entry, shortfall) in &self.shortfalls {
+            x[2 * entry] += sd * shortfall * stream.normal();
+            x[2 * entry + 1] += sd * shortfall * stream.normal();
+        }
+    }
+}
+
+/// Keeps some entries, in order.
+pub(crate) struct Select {
+    kept: Vec<u32>,
+    dropped: Vec<u32>,
+}
+
+impl Select {
+    pub(crate) fn new(keep: impl IntoIterator<Item = bool>) -> Self {
+        let (mut kept, mut dropped) = (Vec::new(), Vec::new());
+        for (entry, keep) in (0..).zip(keep) {
+            if keep { &mut kept } else { &mut dropped }.push(entry);
+        }
+        Self { kept, dropped }
+    }
+}
+
+impl Operator for Select {
+    fn input_len(&self) -> usize {
+        self.kept.len() + self.dropped.len()
+    }
+
+    fn output_len(&self) -> usize {
+        self.kept.len()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        for (y, &entry) in y.iter_mut().zip(&self.kept) {
+            *y = x[entry as usize];
+        }
+    }
+
+    fn adjoint(&self, y: &[f64], x: &mut [f64]) {
+        x.fill(0.0);
+        for (y, &entry) in y.iter().zip(&self.kept) {
+            x[entry as usize] = *y;
+        }
+    }
+}
+
+impl Stage for Select {
+    fn is_selection(&self) -> bool {
+        true
+    }
+
+    fn add_complement_noise(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
+        for &entry in &self.dropped {
+            x[entry as usize] += sd * stream.normal();
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! The group lasso: λ Σ weight·‖x_group‖₂. Coordinates in no group have a flat prior.
+
+use super::Prior;
+
+pub(crate) struct GroupLasso {
+    /// Each group's weight and coordinates. No two groups overlap.
+    groups: Vec<(f64, Vec<usize>)>,
+    lambda: f64,
+}
+
+impl GroupLasso {
+    pub(crate) fn new(groups: Vec<(f64, Vec<usize>)>, lambda: f64) -> Self {
+        Self { groups, lambda }
+    }
+
+    /// Each group's slope, coordinates and norm.
+    fn norms<'a>(&'a self, x: &'a [f64]) -> impl Iterator<Item = (f64, &'a [usize], f64)> {
+        self.groups.iter().map(move |(weight, members)| {
+            (
+                self.lambda * weight,
+                &members[..],
+                members.iter().map(|&member| x[member] * x[member]).sum::<f64>().sqrt(),
+            )
+        })
+    }
+}
+
+impl Prior for GroupLasso {
+    fn value(&self, x: &[f64]) -> f64 {
+        self.norms(x).map(|(slope, _, norm)| slope * norm).sum()
+    }
+
+    fn prox(&self, y: &[f64], h: f64, out: &mut [f64]) {
+        out.copy_from_slice(y);
+        for (slope, members, norm) in self.norms(y) {
+            let kept = if norm > slope * h { 1.0 - slope * h / norm } else { 0.0 };
+            members.iter().for_each(|&member| out[member] *= kept);
+        }
+    }
+
+    fn add_subgradient(&self, x: &[f64], gradient: &mut [f64]) {
+        for (slope, members, norm) in self.norms(x).filter(|&(_, _, norm)| norm > 0.0) {
+            members.iter().for_each(|&member| gradient[member] += slope * x[member] / norm);
+        }
+    }
+
+    fn stiffness(&self, beta: f64) -> f64 {
+        let of = |(weight, members): &(f64, Vec<usize>)| {
+            (self.lambda * weight).powi(2) / (members.len() + 1) as f64
+        };
+        beta * self.groups.iter().map(of).fold(0.0, f64::max)
+    }
+
+    fn lambda(&self) -> f64 {
+        self.lambda
+    }
+
+    fn set_lambda(&mut self, lambda: f64) {
+        self.lambda = lambda;
+    }
+
+    fn degrees_of_freedom(&self) -> Option<usize> {
+        Some(self.groups.iter().filter(|(weight, _)| *weight > 0.0).map(|(_, members)| members.len()).sum())
+    }
+}

@@ -1,0 +1,82 @@
+use super::*;
+use crate::math::random::{test_normals, test_stream};
+use crate::math::stats::mean_and_variance;
+use crate::operator::{Differences, Grid};
+
+fn varied_terms() -> Vec<Term> {
+    vec![
+        Term::FLAT,
+        Term::l1(2.0),
+        Term::l1(30.0),
+        Term { ridge: 3.0, centre: 0.4, ..Term::l1(1.0) },
+        Term { lower: 0.0, ..Term::l1(1.0) },
+        Term { lower: -0.2, upper: 0.5, ridge: 1.0, ..Term::l1(2.0) },
+    ]
+}
+
+fn priors() -> Vec<Box<dyn Prior>> {
+    vec![
+        Box::new(Elementwise::l1(1.5, 6)),
+        Box::new(Elementwise::new(varied_terms(), 0.7, 6)),
+        Box::new(GroupLasso::new(vec![(1.0, vec![0, 3]), (9.0, vec![1, 2, 5])], 1.2)),
+        Box::new(TotalVariation { differences: Differences(Grid::real(2, 3)), lambda: 0.8 }),
+    ]
+}
+
+#[test]
+fn no_nearby_point_beats_the_prox() {
+    let (h, mut stream) = (0.3, test_stream(1));
+    for (index, prior) in priors().iter().enumerate() {
+        for seed in 0..20 {
+            let (y, mut prox) = (test_normals(seed, 6), vec![0.0; 6]);
+            let least = prior.envelope(&y, h, &mut prox);
+            for _ in 0..200 {
+                let mut other = prox.clone();
+                other[stream.below(6)] += 0.05 * stream.normal();
+                prior.project(&mut other);
+                let cost = prior.value(&other) + distance_squared(&other, &y) / (2.0 * h);
+                assert!(cost > least - if index == 3 { 1e-3 } else { 1e-12 }, "prior {index}, seed {seed}");
+            }
+        }
+    }
+}
+
+#[test]
+fn subgradients_match_finite_differences_away_from_kinks() {
+    for prior in priors() {
+        let (x, mut gradient) = (test_normals(3, 6), vec![0.0; 6]);
+        prior.add_subgradient(&x, &mut gradient);
+        for coordinate in 0..6 {
+            let at = |shift: f64| {
+                let mut moved = x.clone();
+                moved[coordinate] += shift;
+                prior.value(&moved)
+            };
+            assert!(((at(1e-6) - at(-1e-6)) / 2e-6 - gradient[coordinate]).abs() < 1e-6);
+        }
+    }
+}
+
+#[test]
+fn tilted_draws_and_normalizers_match_quadrature() {
+    let (variance, beta, mut stream) = (0.09, 1.5, test_stream(2));
+    for term in varied_terms() {
+        let (tilted, mut constants) = (Tilted::new(term, variance, beta), Vec::new());
+        for mean in [-2.0, 0.0, 0.1, 1.0] {
+            let (from, to) = (term.lower.max(-5.0), term.upper.min(5.0));
+            let moment = |power: i32| -> f64 {
+                let points = (0..100_000).map(|k| from + (to - from) * (k as f64 + 0.5) / 1e5);
+                let density = |x: f64| (-(x - mean).powi(2) / (2.0 * variance) - beta * term.value(x)).exp();
+                points.map(|x| x.powi(power) * density(x)).sum()
+            };
+            let exact_mean = moment(1) / moment(0);
+            let exact_variance = moment(2) / moment(0) - exact_mean * exact_mean;
+            let draws: Vec<f64> = (0..60_000).map(|_| tilted.draw(mean, &mut stream)).collect();
+            let (drawn_mean, drawn_variance) = mean_and_variance(&draws);
+            assert!((drawn_mean - exact_mean).abs() < 0.02 * exact_variance.sqrt(), "{term:?} at {mean}");
+            assert!((drawn_variance / exact_variance - 1.0).abs() < 0.05, "{term:?} at {mean}");
+            constants.push(tilted.log_normalizer(mean) - moment(0).ln());
+        }
+        assert!(constants.iter().all(|constant| (constant - constants[0]).abs() < 1e-5), "{term:?}");
+    }
+}

@@ -1,0 +1,33 @@
+//! BRWP-splitting: the paper's Algorithm 1.
+
+use super::{Ensemble, Sampler, Seen, Step, Target};
+use crate::kernel::Kernel;
+use crate::math::vector::add_scaled;
+
+pub(super) struct Brwp {
+    kernel: Kernel,
+}
+
+impl Brwp {
+    pub(super) fn new(target: &Target, kernel: Kernel) -> Result<Self, String> {
+        match kernel.objection(&*target.prior) {
+            Some(reason) => {
+                Err(format!("the kernel cannot serve this prior: {reason}; set sampler.kernel = \"joint\""))
+            }
+            None => Ok(Self { kernel }),
+        }
+    }
+}
+
+impl Sampler for Brwp {
+    /// y = x − h∇f(x), then x = y + ½(prox(y) − m).
+    fn step(&self, step: Step, h: f64, Ensemble { x, .. }: &mut Ensemble) -> Seen {
+        let potentials = step.with_gradients(x, |_, x, gradient| add_scaled(x, -h, gradient));
+        let self_weights = self.kernel.half_step(step.team, x, &*step.target.prior, h, step.target.beta);
+        Seen { potentials, self_weights, ..Seen::default() }
+    }
+
+    fn copies(&self) -> usize {
+        if matches!(self.kernel, Kernel::Separable(_)) { 1 } else { 3 }
+    }
+}
