@@ -18,12 +18,17 @@ use crate::io::limits::{MAX_DEFLATE_RATIO, MAX_MEMBERS};
 
 impl From<hdf5::Error> for Fault {
     fn from(error: hdf5::Error) -> Self {
-        let cause = error.to_string();
+        let cause = validated(&error.to_string());
         if cause.contains("unable to lock") {
             return Self("another program has it open for writing; close it there first".into());
         }
         Self::damaged(cause)
     }
+}
+
+/// The `hdf5` crate takes a file's names for UTF-8 without checking them.
+fn validated(text: &str) -> String {
+    String::from_utf8_lossy(text.as_bytes()).into_owned()
 }
 
 /// Reads only `rows` of the first axis, or else everything.
@@ -58,9 +63,9 @@ pub(super) fn find_members(file: &File, is_array: impl Fn(&Group, &str) -> bool)
         }
         let mut names = Vec::new();
         group.iter_visit_default(|name, link| {
-            names.extend(
-                (link.link_type == LinkType::Hard && !name.starts_with('#')).then(|| name.to_string()),
-            );
+            if link.link_type == LinkType::Hard && validated(name) == name && !name.starts_with('#') {
+                names.push(name.to_string());
+            }
             Ok(())
         })?;
         for name in names {
@@ -87,7 +92,8 @@ fn type_in_memory(stored: &Datatype) -> Option<TypeDescriptor> {
         return stored.conv_to::<f64>().map(|_| f64::type_descriptor());
     };
     let part = |index: usize, names: [&str; 3]| {
-        let field = fields.iter().find(|field| names.contains(&field.name.to_lowercase().as_str()))?;
+        let field =
+            fields.iter().find(|field| names.iter().any(|name| field.name.eq_ignore_ascii_case(name)))?;
         Some(CompoundField::typed::<f64>(&field.name, index * size_of::<f64>(), index))
     };
     let parts = vec![part(0, ["r", "re", "real"])?, part(1, ["i", "im", "imag"])?];
@@ -104,7 +110,10 @@ pub(super) struct Numbers {
 
 pub(super) fn read_numbers(file: &File, dataset: &Dataset, rows: Option<&Range<usize>>) -> Parsed<Numbers> {
     let Some(in_memory) = type_in_memory(&dataset.dtype()?) else {
-        refuse!("{} holds text or records, not numbers; save a plain numeric array", quoted(&dataset.name()));
+        refuse!(
+            "{} holds text or records, not numbers; save a plain numeric array",
+            quoted(&validated(&dataset.name()))
+        );
     };
     let parts = in_memory.size() / size_of::<f64>();
     let (mut shape, mut selected) = (dataset.get_shape()?, dataset.space()?);

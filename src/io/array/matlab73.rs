@@ -42,8 +42,9 @@ fn has_numeric_class(dataset: &Dataset) -> bool {
     else {
         return true;
     };
-    let family = class.as_str().trim_end_matches(|c: char| c.is_ascii_digit());
-    ["double", "single", "logical", "int", "uint"].contains(&family)
+    ["double", "single", "logical", "int", "uint"]
+        .iter()
+        .any(|family| class.as_bytes().starts_with(family.as_bytes()))
 }
 
 fn read_sparse(file: &File, group: &Group) -> Parsed<Stored> {

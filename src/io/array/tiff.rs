@@ -3,7 +3,7 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use tiff::decoder::{BufferLayoutPreference, Decoder, Limits};
+use tiff::decoder::{BufferLayoutPreference, ChunkType, Decoder, Limits};
 use tiff::tags::{PhotometricInterpretation, SampleFormat, Tag};
 use tiff::{ColorType, TiffError};
 
@@ -32,13 +32,11 @@ pub(super) fn read(path: &Path, page: Option<&str>) -> Parsed<Values> {
     let mut decoder = open(&bytes, directory)?;
     let shape = checked_shape(decoder.dimensions()?)?;
     let colour = decoder.colortype()?;
+    let has_alpha =
+        matches!(decoder.find_tag_unsigned_vec::<u16>(Tag::ExtraSamples)?.as_deref(), Some([1 | 2]));
     let (stored_channels, channels) = match colour {
         ColorType::Gray(_) => (1, 1),
-        ColorType::GrayA(_) | ColorType::Multiband { num_samples: 2, .. }
-            if decoder.find_tag(Tag::ExtraSamples)?.is_some() =>
-        {
-            (2, 2)
-        }
+        ColorType::Multiband { num_samples: 2, .. } if has_alpha => (2, 2),
         ColorType::RGB(_) => (3, 3),
         ColorType::RGBA(_) => (4, 4),
         ColorType::YCbCr(_) => {
@@ -48,6 +46,10 @@ pub(super) fn read(path: &Path, page: Option<&str>) -> Parsed<Values> {
         _ => return Err(unsupported(format!("its colours are {colour:?}"))),
     };
     let layout = decoder.image_buffer_layout()?;
+    // The decoder panics at the edges of these.
+    if layout.planes > 1 && decoder.get_chunk_type() == ChunkType::Tile {
+        return Err(unsupported("it has tiles in separate colour planes"));
+    }
     let is_compressed = decoder.find_tag_unsigned::<u16>(Tag::Compression)?.is_some_and(|method| method != 1);
     // LZW expands a little further than deflate.
     let most = bytes.len() as u64 * if is_compressed { 4 * MAX_DEFLATE_RATIO } else { 1 };

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::cell::{is_missing, is_text};
+use super::cell::{is_missing, is_quantity, is_text};
 use crate::error::Result;
 use crate::io::fault::{Parsed, quoted, refuse};
 use crate::io::limits::MAX_ROWS;
@@ -27,7 +27,7 @@ pub(super) fn parse(text: &str) -> Parsed<Vec<usize>> {
         if content.starts_with("```") {
             continue;
         }
-        if numbers.is_empty() && words.clone().all(is_text) {
+        if numbers.is_empty() && words.clone().all(|word| is_text(word) && !is_quantity(word)) {
             has_header |= words.count() > 0;
             continue;
         }

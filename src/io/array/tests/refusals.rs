@@ -112,6 +112,15 @@ fn a_text_file_past_the_limit_is_refused_unread() {
 }
 
 #[test]
+fn an_hdf5_field_name_that_is_not_utf8_is_refused() {
+    let mut bytes = fixture_bytes("v73.mat");
+    while let Some(at) = bytes.windows(5).position(|name| name == b"imag\0") {
+        bytes[at + 3] = 0xff;
+    }
+    assert_refused(&Scratch::new().write("a.mat:z", bytes), "no array of numbers named \"z\"");
+}
+
+#[test]
 fn matrix_market_faults_name_the_line() {
     let scratch = Scratch::new();
     for (symmetry, body, expected) in [

@@ -110,6 +110,7 @@ fn row_numbers_in_lists_and_columns() {
         ("7\n-1\n", "line 2: \"-1\" is not a row number"),
         ("7\n1.5\n", "line 2: \"1.5\" is not a row number"),
         ("NaN\n7\n", "line 1: \"NaN\" is not a row number"),
+        ("7a\n8\n", "line 1: \"7a\" is not a row number"),
         ("7\n#REF!\n", "line 2: \"#REF!\" is not a row number"),
         ("7\n7\n", "line 2: row 7 is listed twice"),
         ("\"\",\"x\"\n\"1\",7\n", "line 2 has several columns"),
