@@ -1,1 +1,5 @@
-fn main() {}
+//! The program for one node.
+
+fn main() -> std::process::ExitCode {
+    brwp::cli::main(|| Ok(brwp::World::single()))
+}

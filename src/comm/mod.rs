@@ -9,6 +9,7 @@ mod solo;
 mod team;
 
 use std::cell::Cell;
+use std::io::Write;
 
 pub(crate) use columns::Exchange;
 pub(crate) use shards::Shards;
@@ -74,8 +75,17 @@ impl Comm {
         self.rank() == 0
     }
 
-    pub(crate) fn abort(&self) -> fn() -> ! {
-        self.transport.abort()
+    /// Without this, a panic on one rank would leave the others waiting for ever.
+    pub(crate) fn end_all_on_panic(&self) {
+        static IS_ENDING: std::sync::Mutex<()> = std::sync::Mutex::new(());
+        let (abort, rank) = (self.transport.abort(), self.rank());
+        std::panic::set_hook(Box::new(move |panic| {
+            // When many threads or ranks panic at once, the first to speak ends the rest before they do.
+            let _turn = IS_ENDING.lock();
+            std::thread::sleep(std::time::Duration::from_millis(500 * rank.min(8) as u64));
+            writeln!(std::io::stderr(), "error: rank {rank} {panic}").ok();
+            abort()
+        }));
     }
 
     pub(crate) fn gather_on_node(&self, value: &[u8]) -> Vec<Vec<u8>> {
@@ -146,12 +156,6 @@ impl Comm {
         for piece in values.chunks_mut(self.limit.min(1 << 18)) {
             self.transport.sum(piece);
         }
-    }
-
-    pub(crate) fn any(&self, flag: bool) -> bool {
-        let mut count = [f64::from(flag)];
-        self.sum(&mut count);
-        count[0] > 0.0
     }
 
     /// The `root` rank's bytes, on every rank.

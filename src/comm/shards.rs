@@ -14,6 +14,11 @@ impl Shards {
         Self { bounds: (0..=ranks).map(|rank| rank * (total / ranks) + rank.min(total % ranks)).collect() }
     }
 
+    /// Rank 0 holds all.
+    pub(crate) fn on_root(total: usize, ranks: usize) -> Self {
+        Self { bounds: (0..=ranks).map(|rank| rank.min(1) * total).collect() }
+    }
+
     pub(crate) fn of_sizes(sizes: &[usize]) -> Self {
         let mut bounds = vec![0];
         for size in sizes {

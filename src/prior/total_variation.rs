@@ -46,7 +46,7 @@ impl Prior for TotalVariation {
             vectorized!(
                 for ((dual, ahead), slope) in dual.iter_mut().zip(ahead.iter_mut()).zip(slopes.iter()) {
                     let next = (*ahead + slope / Differences::BOUND).max(-reach).min(reach);
-                    moving |= (next - *dual).abs() > SETTLED * reach;
+                    moving |= (next - *ahead).abs() > SETTLED * reach;
                     (*dual, *ahead) = (next, next + momentum * (next - *dual));
                 }
             );

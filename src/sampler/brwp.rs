@@ -11,9 +11,7 @@ pub(super) struct Brwp {
 impl Brwp {
     pub(super) fn new(target: &Target, kernel: Kernel) -> Result<Self, String> {
         match kernel.objection(&*target.prior) {
-            Some(reason) => {
-                Err(format!("the kernel cannot serve this prior: {reason}; set sampler.kernel = \"joint\""))
-            }
+            Some(reason) => Err(format!("cannot serve this prior: {reason}; set sampler.kernel = \"joint\"")),
             None => Ok(Self { kernel }),
         }
     }

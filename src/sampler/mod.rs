@@ -51,6 +51,11 @@ pub(crate) trait Sampler {
     /// The most values held at once for each coordinate of a particle.
     fn copies(&self) -> usize;
 
+    /// How many of those are carried between steps, beside the particle itself.
+    fn carried(&self) -> usize {
+        0
+    }
+
     /// Whether the particles interact. If not, each is a Markov chain.
     fn interacts(&self) -> bool {
         true

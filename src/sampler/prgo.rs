@@ -19,7 +19,9 @@ impl Prgo {
             (_, Some(_)) => "its acceptance test needs all of f, but a network is trained on minibatches",
             _ => return Ok(Self),
         };
-        Err(format!("prgo cannot serve this job: {reason}; set sampler.method = \"brwp\" or \"myula\""))
+        Err(format!(
+            "is \"prgo\", which cannot serve this job: {reason}; set sampler.method = \"brwp\" or \"myula\""
+        ))
     }
 }
 
@@ -67,6 +69,10 @@ impl Sampler for Prgo {
 
     fn copies(&self) -> usize {
         2
+    }
+
+    fn carried(&self) -> usize {
+        1
     }
 
     fn interacts(&self) -> bool {

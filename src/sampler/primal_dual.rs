@@ -77,6 +77,10 @@ impl Sampler for PrimalDual {
         Seen { potentials, self_weights, ..Seen::default() }
     }
 
+    fn carried(&self) -> usize {
+        4
+    }
+
     fn copies(&self) -> usize {
         if matches!(self.options.kernel, Kernel::Separable(_)) { 5 } else { 9 }
     }

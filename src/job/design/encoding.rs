@@ -39,7 +39,7 @@ impl Predictor {
         }
         let (levels, spellings) = distinct_levels(rows.iter().map(|&row| table.cell(row, column)));
         let (count, shown) = (levels.len(), quoted(&name));
-        let is_identifier = (count > 10 && 2 * count > rows.len()) || (count > 3 && count == rows.len());
+        let is_identifier = is_identifier(count, rows.len());
         if is_identifier || count > MAX_LEVELS {
             let cause = if is_identifier {
                 "so it looks like an identifier".into()
@@ -75,6 +75,11 @@ impl Predictor {
     fn width(&self) -> usize {
         self.levels.as_ref().map_or(1, |levels| levels.len().saturating_sub(1))
     }
+}
+
+/// Whether a text column has too many levels to be a category.
+pub(super) fn is_identifier(levels: usize, rows: usize) -> bool {
+    (levels > 10 && 2 * levels > rows) || (levels > 3 && levels == rows)
 }
 
 /// The sorted levels, each in its commonest spelling, and the number of spellings in all.

@@ -2,6 +2,7 @@
 
 mod encoding;
 mod lookup;
+mod survey;
 mod target;
 #[cfg(test)]
 mod tests;
@@ -11,6 +12,7 @@ use ndarray::Array2;
 pub(crate) use self::encoding::Encoding;
 use self::encoding::Predictor;
 use self::lookup::NameIndex;
+pub(crate) use self::survey::Survey;
 use crate::error::{Error, Result};
 use crate::io::fault::quoted;
 use crate::io::table::{Table, is_missing};

@@ -1,0 +1,179 @@
+//! Rank-normalised split R-hat, effective sample sizes and Monte Carlo error (Vehtari, Gelman, Simpson, Carpenter
+//! and Bürkner 2021), with the conventions of ArviZ.
+
+use ndarray::ArrayView2;
+
+use crate::comm::Team;
+use crate::math::normal;
+use crate::math::stats::{mean, mean_and_variance, quantile_of_sorted};
+use crate::math::vector::dot;
+
+const LARGEST_R_HAT: f64 = 1.05;
+const LEAST_ESS: f64 = 400.0;
+const LEAST_DRAWS: usize = 4;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Convergence {
+    pub r_hat: f64,
+    pub ess_bulk: f64,
+    pub ess_tail: f64,
+    /// Of the mean.
+    pub mcse: f64,
+}
+
+impl Convergence {
+    /// Of each column, whose rows are chains of `length` draws, end to end. None if they are too short.
+    pub(super) fn of_columns(team: Team, draws: ArrayView2<f64>, length: usize) -> Vec<Self> {
+        if length < LEAST_DRAWS {
+            return Vec::new();
+        }
+        let count = team.shards.total() / length * (length / 2 * 2);
+        let scores: Vec<f64> = (1..=count).map(|rank| score(rank as f64, count)).collect();
+        let table = team.map_columns(draws, |values| judge(values, length, &scores));
+        table
+            .rows()
+            .into_iter()
+            .map(|row| Self { r_hat: row[0], ess_bulk: row[1], ess_tail: row[2], mcse: row[3] })
+            .collect()
+    }
+
+    /// The largest R-hat and the smallest effective sample size.
+    pub(crate) fn worst(all: &[Self]) -> Option<(f64, f64)> {
+        all.iter()
+            .map(|one| (one.r_hat, one.ess_bulk.min(one.ess_tail)))
+            .reduce(|a, b| (a.0.max(b.0), a.1.min(b.1)))
+    }
+
+    /// Why chains of `sweeps` sweeps cannot be trusted yet, and what to raise.
+    pub(crate) fn doubt(all: &[Self], sweeps: usize) -> Option<String> {
+        let (finding, factor) = match Self::worst(all) {
+            None => ("too few sweeps are left after warm-up to judge by".into(), 200.0 / sweeps as f64),
+            Some((r_hat, _)) if r_hat > LARGEST_R_HAT => (
+                format!("R-hat reaches {r_hat:.3}, above {LARGEST_R_HAT}"),
+                1.5 * (r_hat - 1.0) / (LARGEST_R_HAT - 1.0),
+            ),
+            Some((_, ess)) if ess < LEAST_ESS => (
+                format!("the effective sample size is as low as {ess:.0}, below {LEAST_ESS}"),
+                1.5 * LEAST_ESS / ess,
+            ),
+            Some(_) => return None,
+        };
+        let more = ((sweeps as f64 * factor.clamp(2.0, 10.0)) as usize).next_multiple_of(100);
+        Some(format!(
+            "the refinement has not converged: {finding}; raise refine.sweeps to about {more} (--resume carries on from here)"
+        ))
+    }
+}
+
+fn score(rank: f64, count: usize) -> f64 {
+    normal::quantile((rank - 0.375) / (count as f64 + 0.25))
+}
+
+fn judge(values: &mut [f64], length: usize, scores: &[f64]) -> [f64; 4] {
+    let half = length / 2;
+    let halves: Vec<f64> = values
+        .chunks(length)
+        .flat_map(|chain| [&chain[..half], &chain[length - half..]])
+        .flatten()
+        .copied()
+        .collect();
+    let sd = mean_and_variance(values).1.sqrt();
+    let mut order: Vec<(f64, usize)> = halves.iter().copied().zip(0..).collect();
+    order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let bulk = normal_scores(&order, scores);
+
+    let middle = (order[order.len() / 2 - 1].0 + order[order.len() / 2].0) / 2.0;
+    order.iter_mut().for_each(|(value, _)| *value = (*value - middle).abs());
+    // Two sorted runs, which the stable sort merges in linear time.
+    order[..halves.len() / 2].reverse();
+    order.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let folded = normal_scores(&order, scores);
+
+    let tail = [0.05, 0.95].map(|p| {
+        let place = p * (values.len() - 1) as f64;
+        let (_, &mut below, above) = values.select_nth_unstable_by(place as usize, f64::total_cmp);
+        let limit =
+            quantile_of_sorted(&[below, above.iter().copied().fold(f64::INFINITY, f64::min)], place.fract());
+        effective_size(halves.iter().map(|&value| f64::from(value <= limit)).collect(), half)
+    });
+    let r_hat = r_hat(&bulk, half).max(r_hat(&folded, half));
+    [r_hat, effective_size(bulk, half), tail[0].min(tail[1]), sd / effective_size(halves, half).sqrt()]
+}
+
+/// Each value's normal score, back in its own place. Ties share their mean rank.
+fn normal_scores(sorted: &[(f64, usize)], scores: &[f64]) -> Vec<f64> {
+    let (mut placed, mut before) = (vec![0.0; sorted.len()], 0);
+    for ties in sorted.chunk_by(|a, b| a.0 == b.0) {
+        let rank = before as f64 + (ties.len() + 1) as f64 / 2.0;
+        let score = if ties.len() == 1 { scores[before] } else { score(rank, sorted.len()) };
+        ties.iter().for_each(|&(_, place)| placed[place] = score);
+        before += ties.len();
+    }
+    placed
+}
+
+/// Chains that never move get a large finite value, where the formula has none.
+fn r_hat(values: &[f64], length: usize) -> f64 {
+    let (means, variances): (Vec<f64>, Vec<f64>) = values.chunks(length).map(mean_and_variance).unzip();
+    (mean_and_variance(&means).1 / mean(&variances) + (length - 1) as f64 / length as f64).sqrt().min(1e3)
+}
+
+/// By Geyer's initial monotone sequence.
+fn effective_size(mut values: Vec<f64>, length: usize) -> f64 {
+    let (total, n) = (values.len() as f64, length as f64);
+    let centre = |chain: &mut [f64]| {
+        let centre = mean(chain);
+        chain.iter_mut().for_each(|value| *value -= centre);
+        centre
+    };
+    let means: Vec<f64> = values.chunks_mut(length).map(centre).collect();
+    let covariance = |lag: usize| {
+        values.chunks(length).map(|chain| dot(&chain[..length - lag], &chain[lag..])).sum::<f64>() / total
+    };
+    let (within, pooled) = (covariance(0) * n / (n - 1.0), covariance(0) + mean_and_variance(&means).1);
+    if pooled == 0.0 {
+        return total;
+    }
+    let correlation = |lag: usize| 1.0 - (within - covariance(lag)) / pooled;
+    let (mut even, mut odd, mut lag) = (1.0, correlation(1), 1);
+    let (mut sum, mut ceiling) = (0.0, f64::INFINITY);
+    while lag + 3 < length && even + odd > 0.0 {
+        ceiling = ceiling.min(even + odd);
+        sum += ceiling;
+        (even, odd, lag) = (correlation(lag + 1), correlation(lag + 2), lag + 2);
+    }
+    let last = if even + odd >= 0.0 { even } else { even.max(0.0) };
+    total / (2.0 * sum - 1.0 + last).max(1.0 / total.log10())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::comm::alone;
+    use crate::math::random::test_normals;
+
+    fn judged(values: &[f64], length: usize) -> Vec<Convergence> {
+        let column = ArrayView2::from_shape((values.len(), 1), values).unwrap();
+        alone(values.len(), |team| Convergence::of_columns(team, column, length))
+    }
+
+    #[test]
+    fn an_autoregression_has_its_known_effective_size() {
+        let mut values = test_normals(1, 80_000);
+        (1..values.len()).for_each(|t| values[t] = 0.6 * values[t - 1] + 0.8 * values[t]);
+        let (found, expected) = (judged(&values, 2000), 80_000.0 * 0.4 / 1.6);
+        assert!((found[0].ess_bulk / expected - 1.0).abs() < 0.08);
+        assert!((found[0].mcse * f64::sqrt(expected) - 1.0).abs() < 0.05);
+        assert_eq!(Convergence::doubt(&found, 2000), None);
+    }
+
+    #[test]
+    fn chains_that_differ_in_place_or_width_or_never_move_are_doubted() {
+        let changes: [fn(&mut f64); 3] = [|value| *value += 1.5, |value| *value *= 6.0, |value| *value = 0.0];
+        for change in changes {
+            let mut values = test_normals(2, 4000);
+            values[..2000].iter_mut().for_each(change);
+            assert!(Convergence::doubt(&judged(&values, 1000), 1000).unwrap().contains("R-hat"));
+        }
+    }
+}

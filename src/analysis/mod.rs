@@ -1,0 +1,14 @@
+//! What the draws say: summaries, credible regions and diagnostics.
+
+pub(crate) mod convergence;
+pub(crate) mod health;
+mod histogram;
+pub(crate) mod holdout;
+pub(crate) mod hpd;
+mod pool;
+mod summary;
+mod thinned;
+pub(crate) mod trace;
+
+pub(crate) use pool::{Pool, PoolBook, PoolPlan};
+pub(crate) use summary::{Draws, QUANTILES, Summary, in_user_units, means_and_sds};

@@ -1,0 +1,267 @@
+//! Pools the sweeps after warm-up into streaming summaries, and keeps a bounded number of them.
+
+use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate, s};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::convergence::Convergence;
+use super::histogram::{self, Histogram};
+use super::thinned::{Spacing, Thinned};
+use super::{Draws, Summary, in_user_units, means_and_sds};
+use crate::comm::Team;
+use crate::error::Result;
+use crate::math::rows::{flat, flat_mut};
+use crate::math::scratch::scratch;
+use crate::math::stats::{mean, scattered_indices};
+use crate::math::vector::vectorized;
+use crate::model::Units;
+use crate::sampler::Seen;
+
+/// Values stored by default, over all ranks: once for the draws and once for the monitored coordinates.
+const BUDGET: usize = 1 << 22;
+/// With fewer stored draws than this, quantiles come from a histogram of all sweeps.
+const ENOUGH_FOR_QUANTILES: usize = 8000;
+/// Values converted to the user's units at a time.
+const BLOCK: usize = 1 << 19;
+
+#[derive(Clone)]
+pub(crate) struct PoolPlan {
+    /// The most stored for each chain.
+    pub draws: usize,
+    /// The coordinates that convergence is judged by, and the most draws of them kept for each chain.
+    pub monitored: Vec<usize>,
+    monitor_length: usize,
+    has_histogram: bool,
+}
+
+impl PoolPlan {
+    pub(crate) fn new(chains: usize, dimension: usize, draws: Option<usize>) -> Self {
+        let (share, most) = (BUDGET / chains, if dimension > 512 { 64 } else { 512 });
+        let draws = draws.unwrap_or((share / dimension).clamp(1, 1000));
+        let monitor_length = (share / 5).clamp(16, (40_000 / chains).clamp(200, 4000));
+        let monitored = scattered_indices(dimension, (share / monitor_length).clamp(4, most));
+        Self {
+            draws,
+            monitored,
+            monitor_length,
+            has_histogram: chains >= 4 && chains.saturating_mul(draws) < ENOUGH_FOR_QUANTILES,
+        }
+    }
+
+    /// Values held for each chain, and values held by each rank.
+    pub(crate) fn footprint(&self, dimension: usize) -> (f64, f64) {
+        let copies = 2.0 + if self.draws > 1 { self.draws as f64 } else { 0.0 };
+        let monitor = self.monitor_length * (self.monitored.len() + 1);
+        let histogram = usize::from(self.has_histogram) * (histogram::WIDTH + 2) * dimension;
+        (copies * dimension as f64 + monitor as f64, histogram as f64)
+    }
+}
+
+/// The pool's part of a checkpoint, beside its matrices.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PoolBook {
+    count: usize,
+    spacings: [Spacing; 3],
+    has_histogram: bool,
+}
+
+pub(crate) struct Pool {
+    monitored: Vec<usize>,
+    /// Sweeps pooled.
+    count: usize,
+    /// For each chain: Welford's running mean and sum of squares.
+    means: Array2<f64>,
+    squares: Array2<f64>,
+    histogram: Option<Histogram>,
+    draws: Thinned,
+    potentials: Thinned,
+    /// The potential, then the monitored coordinates.
+    monitor: Thinned,
+}
+
+/// What the refined chains came to.
+pub(crate) struct Pooled {
+    pub draws: Draws,
+    pub summary: Summary,
+    /// Of the potential, then of each monitored coordinate. Empty if the chains are too short to tell.
+    pub convergence: Vec<Convergence>,
+    /// Of all ranks' monitored draws.
+    pub potentials: Vec<f64>,
+}
+
+impl Pool {
+    fn empty(plan: &PoolPlan, (chains, dimension): (usize, usize)) -> Self {
+        Self {
+            monitored: plan.monitored.clone(),
+            count: 0,
+            means: Array2::zeros((chains, dimension)),
+            squares: Array2::zeros((chains, dimension)),
+            histogram: None,
+            draws: Thinned::new(chains, dimension, plan.draws),
+            potentials: Thinned::new(chains, 1, plan.draws),
+            monitor: Thinned::new(chains, plan.monitored.len() + 1, plan.monitor_length),
+        }
+    }
+
+    /// `x` holds the chains at the end of warm-up.
+    pub(crate) fn new(plan: &PoolPlan, team: Team, x: &Array2<f64>, units: &Units) -> Self {
+        let histogram = plan
+            .has_histogram
+            .then(|| Histogram::new(means_and_sds(team, in_user_units(x.clone(), units).view())));
+        Self { histogram, ..Self::empty(plan, x.dim()) }
+    }
+
+    /// Pools `x`, then lets `sweep` move it. A sweep finds the potentials of its starting points on its way.
+    pub(crate) fn observe(
+        &mut self,
+        team: Team,
+        x: &mut Array2<f64>,
+        units: &Units,
+        sweep: impl FnOnce(&mut Array2<f64>) -> Seen,
+    ) -> Seen {
+        let [draw, potential, monitor] =
+            [&mut self.draws, &mut self.potentials, &mut self.monitor].map(|record| record.open(self.count));
+        self.add(team, x, units, draw, monitor);
+        let seen = sweep(x);
+        for (record, column) in [(&mut self.potentials, potential), (&mut self.monitor, monitor)] {
+            column
+                .into_iter()
+                .for_each(|column| record.values.column_mut(column).assign(&aview1(&seen.potentials)));
+        }
+        seen
+    }
+
+    /// `draw` and `monitor` are the columns at which to store this sweep, if it is to be stored.
+    fn add(
+        &mut self,
+        team: Team,
+        x: &Array2<f64>,
+        units: &Units,
+        draw: Option<usize>,
+        monitor: Option<usize>,
+    ) {
+        self.count += 1;
+        let (d, weight) = (x.ncols(), 1.0 / self.count as f64);
+        let is_countable = self.count * team.shards.total() < histogram::MOST_DRAWS;
+        let chains_a_block = (BLOCK / d).max(rayon::current_num_threads());
+        for (index, block) in flat(x).chunks(chains_a_block * d).enumerate() {
+            let (mut user, first) = (scratch(block.len()), index * chains_a_block);
+            let [means, squares] = [&mut self.means, &mut self.squares]
+                .map(|sums| flat_mut(sums)[first * d..].par_chunks_mut(d));
+            let each = block.par_chunks(d).zip(user.par_chunks_mut(d)).zip(means.zip(squares));
+            each.with_min_len(4096 / d + 1).for_each(|((x, user), (means, squares))| {
+                units.to_user(x, user);
+                vectorized!(for ((value, mean), square) in
+                    user.iter().zip(means.iter_mut()).zip(squares.iter_mut())
+                {
+                    let surprise = value - *mean;
+                    *mean += weight * surprise;
+                    *square += surprise * (value - *mean);
+                });
+            });
+            self.histogram.iter_mut().filter(|_| is_countable).for_each(|histogram| histogram.add(&user));
+            for (chain, user) in (first..).zip(user.chunks(d)) {
+                if let Some(column) = draw {
+                    self.draws.values.slice_mut(s![chain, column..column + d]).assign(&aview1(user));
+                }
+                if let Some(column) = monitor {
+                    let places = self.monitor.values.slice_mut(s![chain, column + 1..]);
+                    places
+                        .into_iter()
+                        .zip(&self.monitored)
+                        .for_each(|(place, &coordinate)| *place = user[coordinate]);
+                }
+            }
+        }
+    }
+
+    /// Pools the chains' last positions, which have these potentials.
+    pub(crate) fn finish(mut self, team: Team, x: Array2<f64>, potentials: &[f64], units: &Units) -> Pooled {
+        self.add(team, &x, units, None, None);
+        let (last, potentials) = (in_user_units(x, units), aview1(potentials).insert_axis(Axis(1)));
+        let watched = concatenate![Axis(1), potentials, last.select(Axis(1), &self.monitored)];
+        let (monitor, length) = self.monitor.close(watched);
+        let monitored = Team { shards: &team.shards.times(length), ..team };
+        let convergence = Convergence::of_columns(monitored, monitor.view(), length);
+        let all_potentials = team.comm.gather_rows(monitored.shards, &monitor.column(0).to_vec(), 1);
+
+        let (x, each) = self.draws.close(last);
+        let potentials = self.potentials.close(potentials.to_owned()).0.into_iter().collect();
+        let mut quantiles = match self.histogram {
+            Some(histogram) => histogram.quantiles(team.comm),
+            None => Summary::of_draws(Team { shards: &team.shards.times(each), ..team }, x.view()).quantiles,
+        };
+        quantiles
+            .indexed_iter_mut()
+            .for_each(|((coordinate, _), value)| *value = units.clamp(coordinate, *value));
+        let summary = summarize(team, self.means.view(), self.squares.view(), self.count, quantiles);
+        Pooled { draws: Draws { x, potentials, each }, summary, convergence, potentials: all_potentials }
+    }
+
+    pub(crate) fn book(&self) -> PoolBook {
+        let spacings = [&self.draws, &self.potentials, &self.monitor].map(|record| record.spacing);
+        PoolBook { count: self.count, spacings, has_histogram: self.histogram.is_some() }
+    }
+
+    /// The matrices to save, each with whether it has a row for each chain. Rank 0 holds the others.
+    pub(crate) fn matrices(&mut self, team: Team) -> Vec<(&'static str, bool, &Array2<f64>)> {
+        let mut matrices = vec![
+            ("means", true, &self.means),
+            ("squares", true, &self.squares),
+            ("draws", true, &self.draws.values),
+            ("potentials", true, &self.potentials.values),
+            ("monitor", true, &self.monitor.values),
+        ];
+        if let Some(histogram) = &mut self.histogram {
+            histogram.collect(team.comm);
+            matrices.extend([("frames", false, &histogram.frames), ("counts", false, &histogram.counts)]);
+        }
+        matrices
+    }
+
+    /// `load` fetches what [`Self::matrices`] gave.
+    pub(crate) fn restore(
+        plan: &PoolPlan,
+        book: &PoolBook,
+        team: Team,
+        load: impl Fn(&str, bool) -> Result<Array2<f64>>,
+    ) -> Result<Self> {
+        let (means, squares) = (load("means", true)?, load("squares", true)?);
+        let mut pool = Self { count: book.count, squares, ..Self::empty(plan, means.dim()) };
+        pool.means = means;
+        let records = [
+            ("draws", &mut pool.draws),
+            ("potentials", &mut pool.potentials),
+            ("monitor", &mut pool.monitor),
+        ];
+        for ((name, record), spacing) in records.into_iter().zip(book.spacings) {
+            record.restore(load(name, true)?, spacing);
+        }
+        if book.has_histogram {
+            let mut frames = load("frames", false)?;
+            team.comm.sum(flat_mut(&mut frames));
+            pool.histogram = Some(Histogram { frames, counts: load("counts", false)? });
+        }
+        Ok(pool)
+    }
+}
+
+/// From each chain's mean and sum of squares over `count` sweeps. The chains are independent, so the scatter of
+/// their means gives the Monte Carlo error, however slowly each mixes.
+fn summarize(
+    team: Team,
+    means: ArrayView2<f64>,
+    squares: ArrayView2<f64>,
+    count: usize,
+    quantiles: Array2<f64>,
+) -> Summary {
+    let (chains, count) = (team.shards.total() as f64, count as f64);
+    let ([centres, scatter], within) =
+        (means_and_sds(team, means), team.map_columns(squares, |squares| [mean(squares)]));
+    let sd = |(scatter, within): (&f64, &f64)| {
+        ((chains * within + count * (chains - 1.0) * scatter * scatter) / (chains * count - 1.0).max(1.0))
+            .sqrt()
+    };
+    let mcse = (chains > 1.0).then(|| scatter.iter().map(|scatter| scatter / chains.sqrt()).collect());
+    Summary { mean: centres, sd: scatter.iter().zip(&within).map(sd).collect(), quantiles, mcse }
+}

@@ -1,0 +1,138 @@
+//! Checkpoint files: a JSON book and named matrices, each with a digest. Only rank 0 touches the disk, a block of
+//! rows at a time, so a file does not depend on the number of ranks.
+
+use std::path::{Path, PathBuf};
+
+use bytemuck::cast_slice;
+use hdf5::{Dataset, File};
+use ndarray::{Array2, ArrayView2, s};
+
+use super::durable::Aside;
+use super::hdf;
+use crate::comm::{Comm, Shards};
+use crate::error::{Error, Result};
+use crate::math::rows::{flat, flat_mut};
+
+/// A matrix to save. This rank holds the rows that `shards` gives it, at the top of `local`.
+pub(crate) struct Sheet<'a> {
+    pub name: String,
+    pub shards: Shards,
+    pub local: &'a Array2<f64>,
+}
+
+pub(crate) fn write(comm: &Comm, path: &Path, previous: &Path, book: &str, sheets: &[Sheet]) -> Result<()> {
+    let aside = comm.is_root().then(|| Aside::new(path));
+    // After a failure rank 0 goes on receiving, so that no other rank is left waiting.
+    let mut file = aside.as_ref().map(|aside| begin(&aside.path, book));
+    for Sheet { name, shards, local } in sheets {
+        let (width, mut digest) = (local.ncols(), blake3::Hasher::new());
+        let create =
+            |file: &File| file.new_dataset::<f64>().shape((shards.total(), width)).create(name.as_str());
+        let mut dataset = file.as_ref().map(|file| file.as_ref().map_err(Clone::clone).and_then(create));
+        comm.stream_to_root(shards, flat(local), width, |first, block| {
+            if let Some(Ok(open)) = dataset.as_ref().filter(|_| width > 0) {
+                digest.update(cast_slice(block));
+                let rows = ArrayView2::from_shape((block.len() / width, width), block).expect("whole rows");
+                if let Err(error) = open.write_slice(rows, s![first..first + rows.nrows(), ..]) {
+                    dataset = Some(Err(error));
+                }
+            }
+        });
+        if let Some(Err(error)) = dataset.map(|dataset| seal(&dataset?, digest.finalize())) {
+            file = Some(Err(error));
+        }
+    }
+    let published = aside.zip(file).map(|(aside, file)| {
+        file.and_then(hdf::close).map_err(|error| aside.failure(error))?;
+        aside.publish(Some(previous)).map_err(|error| aside.failure(error))
+    });
+    comm.agree(published.transpose()).map(drop)
+}
+
+fn begin(path: &Path, book: &str) -> hdf5::Result<File> {
+    let file = hdf::create(path)?;
+    seal(
+        &file.new_dataset_builder().with_data(book.as_bytes()).create("book")?,
+        blake3::hash(book.as_bytes()),
+    )?;
+    Ok(file)
+}
+
+fn seal(dataset: &Dataset, digest: blake3::Hash) -> hdf5::Result<()> {
+    dataset.new_attr_builder().with_data(&digest.as_bytes()[..]).create("blake3").map(drop)
+}
+
+fn verify(dataset: &Dataset, digest: blake3::Hash) -> hdf5::Result<()> {
+    let is_intact = dataset.attr("blake3")?.read_raw::<u8>()? == digest.as_bytes();
+    if is_intact { Ok(()) } else { Err(format!("{} does not match its digest", dataset.name()).into()) }
+}
+
+/// An open checkpoint. Any error from it means that the file is damaged.
+pub(crate) struct Checkpoint<'a> {
+    comm: &'a Comm,
+    path: PathBuf,
+    file: Option<File>,
+}
+
+impl<'a> Checkpoint<'a> {
+    pub(crate) fn open(comm: &'a Comm, path: &Path) -> Result<Self> {
+        let file = comm.is_root().then(|| File::open(path).map_err(|error| damaged(path, error)));
+        Ok(Self { comm, path: path.into(), file: comm.agree(file.transpose())? })
+    }
+
+    fn on_root<T>(&self, read: impl FnOnce(&File) -> hdf5::Result<T>) -> Result<T>
+    where
+        T: serde::Serialize + serde::de::DeserializeOwned,
+    {
+        self.comm.on_root(|| {
+            read(self.file.as_ref().expect("rank 0 has the file")).map_err(|error| damaged(&self.path, error))
+        })
+    }
+
+    /// The inner error is for a sound file from a later release.
+    pub(crate) fn book(&self) -> Result<Result<String>> {
+        if let Err(error) = hdf::check_version(&self.path, self.on_root(hdf::version)?) {
+            return Ok(Err(error));
+        }
+        let read = |file: &File| {
+            let dataset = file.dataset("book")?;
+            let bytes = dataset.read_raw::<u8>()?;
+            verify(&dataset, blake3::hash(&bytes))?;
+            Ok(String::from_utf8_lossy(&bytes).into_owned())
+        };
+        self.on_root(read).map(Ok)
+    }
+
+    /// This rank's rows. With no `shards`, rank 0 gets them all and the others as many rows of zeros.
+    pub(crate) fn matrix(&self, name: &str, shards: Option<&Shards>) -> Result<Array2<f64>> {
+        let (rows, width) = self.on_root(|file| match file.dataset(name)?.shape()[..] {
+            [rows, width] if shards.is_none_or(|shards| shards.total() == rows) => Ok((rows, width)),
+            _ => Err(format!("{name} has the wrong shape").into()),
+        })?;
+        let mut local =
+            Array2::zeros((shards.map_or(rows, |shards| shards.range(self.comm.rank()).len()), width));
+        let (mut dataset, mut digest) =
+            (self.file.as_ref().map(|file| file.dataset(name)), blake3::Hasher::new());
+        let on_root = Shards::on_root(rows, self.comm.size());
+        self.comm.stream_from_root(
+            shards.unwrap_or(&on_root),
+            flat_mut(&mut local),
+            width,
+            |first, block| {
+                if let Some(Ok(open)) = dataset.as_ref().filter(|_| width > 0) {
+                    match open.read_slice_2d(s![first..first + block.len() / width, ..]) {
+                        Ok(rows) => block.copy_from_slice(flat(&rows)),
+                        Err(error) => dataset = Some(Err(error)),
+                    }
+                    digest.update(cast_slice(block));
+                }
+            },
+        );
+        self.on_root(|_| verify(&dataset.expect("rank 0 has the file")?, digest.finalize()))?;
+        Ok(local)
+    }
+}
+
+fn damaged(path: &Path, cause: hdf5::Error) -> Error {
+    Error::in_file(path, format!("the checkpoint is damaged ({cause})"))
+}

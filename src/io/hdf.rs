@@ -1,0 +1,46 @@
+//! What result and checkpoint files share.
+
+use std::path::Path;
+
+use hdf5::types::VarLenUnicode;
+use hdf5::{File, Location};
+
+use crate::error::{Error, Result};
+
+/// Of both kinds of file. A release that changes it must still open every earlier one.
+const FORMAT_VERSION: i64 = 1;
+
+pub(super) fn create(path: &Path) -> hdf5::Result<File> {
+    // From the 1.10 layout on, HDF5 checksums its own structures, so damage is an error and not a crash.
+    let file = File::with_options().with_fapl(|access| access.libver_v110()).create(path)?;
+    file.new_attr::<i64>().create("format_version")?.write_scalar(&FORMAT_VERSION)?;
+    Ok(file)
+}
+
+/// Flushes first, since closing alone can hide a full disk.
+pub(super) fn close(file: File) -> hdf5::Result<()> {
+    file.flush()?;
+    file.close()
+}
+
+pub(super) fn version(file: &File) -> hdf5::Result<i64> {
+    file.attr("format_version")?.read_scalar()
+}
+
+pub(super) fn check_version(path: &Path, version: i64) -> Result<()> {
+    if version > FORMAT_VERSION {
+        let message = format!(
+            "it has format version {version}, and this brwp reads up to {FORMAT_VERSION}; upgrade brwp"
+        );
+        return Err(Error::in_file(path, message));
+    }
+    Ok(())
+}
+
+pub(super) fn unicode(text: &str) -> VarLenUnicode {
+    text.replace('\0', "\u{fffd}").parse().expect("no NUL is left")
+}
+
+pub(super) fn write_text(place: &Location, name: &str, text: &str) -> hdf5::Result<()> {
+    place.new_attr::<VarLenUnicode>().create(name)?.write_scalar(&unicode(text))
+}

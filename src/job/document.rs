@@ -1,0 +1,110 @@
+//! A job's TOML, with the overrides applied and the place of each key.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use toml::de::{DeTable, DeValue};
+use toml::{Table, Value};
+
+use super::record::Record;
+use super::section::Section;
+use crate::error::{Error, Result};
+use crate::io::text::read_text;
+
+pub(crate) struct Document {
+    /// What messages call it.
+    pub(super) label: String,
+    pub(super) table: Table,
+    /// By dotted key: "line 3", or "--set".
+    pub(super) places: HashMap<String, String>,
+    /// What the readers have used so far.
+    pub(super) record: RefCell<Record>,
+}
+
+impl Document {
+    pub(crate) fn read(path: &Path, overrides: &[String]) -> Result<Self> {
+        let folder = path.parent().map(Path::to_path_buf).unwrap_or_default();
+        let mut document = Self::parse(&read_text(path)?, &path.display().to_string(), folder)?;
+        overrides.iter().try_for_each(|assignment| document.set(assignment))?;
+        Ok(document)
+    }
+
+    /// Paths in `text` are relative to `folder`.
+    pub(crate) fn parse(text: &str, label: &str, folder: PathBuf) -> Result<Self> {
+        let line_ends: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
+        let line = |offset: usize| format!("line {}", line_ends.partition_point(|&end| end < offset) + 1);
+        let invalid = |error: toml::de::Error| {
+            let place = error.span().map_or(String::new(), |span| format!(", {}", line(span.start)));
+            let cure =
+                "write `key = value` under a [section], with text in straight double quotes and / in paths";
+            Error::input(format!("{label}{place}: not valid TOML ({}); {cure}", error.message().trim()))
+        };
+        let mut places = HashMap::new();
+        for (name, value) in DeTable::parse(text).map_err(invalid)?.get_ref() {
+            places.insert(name.get_ref().to_string(), line(name.span().start));
+            if let DeValue::Table(section) = value.get_ref() {
+                places.extend(
+                    section
+                        .keys()
+                        .map(|key| (format!("{}.{}", name.get_ref(), key.get_ref()), line(key.span().start))),
+                );
+            }
+        }
+        Ok(Self {
+            label: label.into(),
+            table: text.parse().map_err(invalid)?,
+            places,
+            record: Record::new(folder).into(),
+        })
+    }
+
+    /// `KEY=VALUE`. A value that is not TOML is text, so that a shell's user need not quote it.
+    pub(crate) fn set(&mut self, assignment: &str) -> Result<()> {
+        let malformed =
+            || Error::input(format!("--set {assignment}: write KEY=VALUE, such as sampler.particles=1000"));
+        let (path, text) = assignment
+            .split_once('=')
+            .map(|(path, text)| (path.trim(), text.trim()))
+            .ok_or_else(malformed)?;
+        let (table, key) = match path.split_once('.') {
+            None => (&mut self.table, path),
+            Some((section, key)) => {
+                self.places.entry(section.into()).or_insert("--set".into());
+                (
+                    self.table
+                        .entry(section)
+                        .or_insert(Table::new().into())
+                        .as_table_mut()
+                        .ok_or_else(malformed)?,
+                    key,
+                )
+            }
+        };
+        table.insert(
+            key.into(),
+            text.parse::<Value>().ok().filter(|value| !value.is_datetime()).unwrap_or(text.into()),
+        );
+        self.places.insert(path.into(), "--set".into());
+        Ok(())
+    }
+
+    /// The empty name is the top level.
+    pub(super) fn section<'a>(&'a self, name: &'a str) -> Result<Section<'a>> {
+        let table = match self.table.get(name) {
+            _ if name.is_empty() => Some(&self.table),
+            Some(Value::Table(table)) => Some(table),
+            Some(_) => {
+                return Err(self
+                    .section("")?
+                    .fault(name, format!("must be a section; write [{name}] on a line, and its keys below")));
+            }
+            None => None,
+        };
+        Ok(Section { document: self, name, table })
+    }
+
+    pub(super) fn into_record(self) -> Record {
+        self.record.into_inner()
+    }
+}

@@ -1,0 +1,96 @@
+//! What a job turned out to be: its settings with every default filled in, and the files that it read.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::File;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use toml::{Table, Value};
+
+use crate::error::{Error, Result};
+use crate::io::array::Source;
+
+/// Keys that may change between a run and its resumption.
+const FREE_KEYS: [&str; 4] = ["sampler.iterations", "sampler.exchange", "refine.", "checkpoint."];
+
+pub(crate) struct Record {
+    /// What paths are relative to.
+    pub folder: PathBuf,
+    pub settings: Table,
+    /// By dotted key.
+    pub(super) inputs: BTreeMap<String, Source>,
+    pub warnings: Vec<String>,
+}
+
+/// All that decides the particles' path. Files count by their content, so a folder may move.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Identity {
+    settings: BTreeMap<String, String>,
+    pub digests: BTreeMap<String, String>,
+}
+
+impl Record {
+    pub(super) fn new(folder: PathBuf) -> Self {
+        Self { folder, settings: Table::new(), inputs: BTreeMap::new(), warnings: Vec::new() }
+    }
+
+    /// Shows a warning now, and keeps it for the result file.
+    pub(crate) fn warn(&mut self, warning: String) {
+        tracing::warn!("{warning}");
+        self.warnings.push(warning);
+    }
+
+    pub(crate) fn input_files(&self) -> impl Iterator<Item = PathBuf> {
+        self.inputs.values().flat_map(Source::files)
+    }
+
+    /// Reads every input once more, for its digest.
+    pub(crate) fn identity(&self) -> Result<Identity> {
+        let mut identity = Identity { settings: BTreeMap::new(), digests: BTreeMap::new() };
+        for (name, value) in &self.settings {
+            match value {
+                Value::Table(keys) => identity
+                    .settings
+                    .extend(keys.iter().map(|(key, value)| (format!("{name}.{key}"), value.to_string()))),
+                value => drop(identity.settings.insert(name.clone(), value.to_string())),
+            }
+        }
+        identity.settings.retain(|key, _| {
+            !self.inputs.contains_key(key) && !FREE_KEYS.iter().any(|free| key.starts_with(free))
+        });
+        for (key, source) in &self.inputs {
+            let mut digest = blake3::Hasher::new();
+            for path in source.files() {
+                let read = File::open(&path).and_then(|file| digest.update_reader(file).map(drop));
+                read.map_err(|error| {
+                    Error::in_file(&path, format!("cannot be read ({error}); check {key}"))
+                })?;
+            }
+            let member = source.name.as_ref().map_or(String::new(), |name| format!(":{name}"));
+            identity.digests.insert(key.clone(), format!("blake3:{}{member}", digest.finalize()));
+        }
+        Ok(identity)
+    }
+}
+
+impl Identity {
+    /// What has changed since `earlier`, in words, among the keys that `matters`.
+    pub(crate) fn changes_since(&self, earlier: &Self, matters: impl Fn(&str) -> bool) -> Vec<String> {
+        let keys = [self, earlier]
+            .into_iter()
+            .flat_map(|identity| identity.settings.keys().chain(identity.digests.keys()));
+        let change = |key: &String| {
+            let [then, now] = [earlier, self].map(|identity| match identity.settings.get(key) {
+                Some(value) => value.as_str(),
+                None if identity.digests.contains_key(key) => "a file",
+                None => "unset",
+            });
+            if then != now {
+                return Some(format!("{key} was {then} and is now {now}"));
+            }
+            (self.digests.get(key) != earlier.digests.get(key))
+                .then(|| format!("the data in the file that {key} names has changed"))
+        };
+        keys.filter(|key| matters(key)).collect::<BTreeSet<_>>().into_iter().filter_map(change).collect()
+    }
+}

@@ -1,0 +1,76 @@
+//! Arrays as PNG pictures.
+
+use image::codecs::png::PngEncoder;
+use image::{ExtendedColorType, ImageEncoder};
+
+use super::Findings;
+use crate::math::stats::quantile;
+
+#[derive(Clone, Copy)]
+pub(super) enum Palette {
+    Grey,
+    /// For sizes, from 0.
+    Heat,
+    /// For signed values, white at 0.
+    Diverging,
+}
+
+/// How values become colours.
+#[derive(Clone, Copy)]
+pub(super) struct Colours {
+    pub palette: Palette,
+    pub range: [f64; 2],
+}
+
+impl Colours {
+    /// A few extreme pixels saturate, so that they do not flatten the rest.
+    pub(super) fn fitting(palette: Palette, values: &[f64]) -> Self {
+        let [low, high] = [0.001, 0.999].map(|p| quantile(values.iter().copied(), p));
+        let range = match palette {
+            Palette::Grey => [if low > -0.2 * high { 0.0 } else { low }, high],
+            Palette::Heat => [0.0, high],
+            Palette::Diverging => [-high.max(-low), high.max(-low)],
+        };
+        Self { palette, range }
+    }
+
+    /// `share` runs from 0 to 1 over the range.
+    pub(super) fn at(self, share: f64) -> [u8; 3] {
+        let share = if share.is_nan() { 0.5 } else { share.clamp(0.0, 1.0) };
+        match self.palette {
+            Palette::Grey => [(255.0 * share).round() as u8; 3],
+            Palette::Heat => colorous::INFERNO.eval_continuous(share).into_array(),
+            Palette::Diverging => colorous::RED_BLUE.eval_continuous(1.0 - share).into_array(),
+        }
+    }
+
+    pub(super) fn png(self, values: &[f64], columns: usize) -> Vec<u8> {
+        let ([low, high], mut bytes) = (self.range, Vec::new());
+        let (channels, kind) = if matches!(self.palette, Palette::Grey) {
+            (1, ExtendedColorType::L8)
+        } else {
+            (3, ExtendedColorType::Rgb8)
+        };
+        let pixels: Vec<u8> = values
+            .iter()
+            .flat_map(|value| self.at((value - low) / (high - low)).into_iter().take(channels))
+            .collect();
+        PngEncoder::new(&mut bytes)
+            .write_image(&pixels, columns as u32, (values.len() / columns) as u32, kind)
+            .expect("whole rows, into memory");
+        bytes
+    }
+}
+
+/// An image result's mean and sd, by name. A mean that looks scaled to [0, 1] keeps that scale.
+pub(crate) fn mean_and_sd(findings: &Findings) -> [(&'static str, Vec<u8>); 2] {
+    let (mean, sd) = (findings.magnitudes(&findings.mean), findings.magnitudes(&findings.sd));
+    let mut grey = Colours::fitting(Palette::Grey, &mean);
+    if grey.range[0] == 0.0 && (0.5..1.2).contains(&grey.range[1]) {
+        grey.range[1] = 1.0;
+    }
+    [
+        ("mean", grey.png(&mean, findings.shape[1])),
+        ("sd", Colours::fitting(Palette::Heat, &sd).png(&sd, findings.shape[1])),
+    ]
+}

@@ -1,0 +1,178 @@
+//! What a finished run has found, and how far to trust it.
+
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::state::{Book, State};
+use crate::analysis::convergence::Convergence;
+use crate::analysis::{Draws, Pool, Summary, health, holdout, hpd, in_user_units};
+use crate::comm::Team;
+use crate::error::{Error, Result};
+use crate::job::{Job, Problem, Subject};
+use crate::math::rows::{flat, rows};
+use crate::math::stats::{median, quantile};
+use crate::math::vector::{all_finite, distance_squared};
+use crate::model::{Mixture, Response};
+use crate::sampler::Step;
+
+type Scalars = Vec<(&'static str, f64)>;
+
+pub(crate) struct Conclusion {
+    pub(super) book: Book,
+    pub(super) draws: Draws,
+    pub summary: Summary,
+    /// Of the potential, then of each monitored coordinate. Empty without refinement.
+    pub(super) convergence: Vec<Convergence>,
+    pub(super) thresholds: Vec<f64>,
+    pub(super) parameters: Scalars,
+    pub(super) diagnostics: Scalars,
+    pub(super) metrics: Scalars,
+    pub warnings: Vec<String>,
+    pub(super) notes: Vec<String>,
+}
+
+impl Conclusion {
+    pub(super) fn reach(
+        team: Team,
+        job: &Job,
+        State { book, ensemble, flow_sds, pool }: State,
+    ) -> Result<Self> {
+        let (Job { problem, plan, record }, mut x) = (job, ensemble.x);
+        let (target, units) = (&problem.target, &problem.units);
+        drop(ensemble.carried);
+        target.project(&mut x);
+        let potentials: Vec<f64> = rows(&x).map(|x| target.potential(x)).collect();
+        let mut warnings = Vec::new();
+        let (draws, summary, convergence, potentials) = match &plan.refinement {
+            Some(refinement) => {
+                let pool = pool.unwrap_or_else(|| Pool::new(&refinement.pool, team, &x, units));
+                let pooled = pool.finish(team, x, &potentials, units);
+                warnings.extend(Convergence::doubt(&pooled.convergence, refinement.sweeps));
+                (pooled.draws, pooled.summary, pooled.convergence, pooled.potentials)
+            }
+            None => {
+                warnings.extend(health::flow_warnings(
+                    Step { team, target, seed: plan.seed, iteration: 0 },
+                    &x,
+                    &book.trace.points,
+                ));
+                let (x, all) = (in_user_units(x, units), team.comm.gather_rows(team.shards, &potentials, 1));
+                let summary = Summary::of_draws(team, x.view());
+                (Draws { x, potentials, each: 1 }, summary, Vec::new(), all)
+            }
+        };
+        if ![&potentials, &summary.mean, &summary.sd].into_iter().all(|values| all_finite(values)) {
+            let place = format!("iteration {}", plan.iterations);
+            return Err(Error::failed(format!(
+                "the particles have diverged, and their potential is not finite after {place}; lower sampler.step"
+            )));
+        }
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let warnings = [&record.warnings[..], &book.warnings, &warnings].concat();
+        let mut conclusion = Self {
+            parameters: parameters(job, &book),
+            diagnostics: diagnostics(job, &summary, &convergence, flow_sds),
+            metrics: Vec::new(),
+            thresholds: hpd::thresholds(potentials),
+            notes: notes(job),
+            book,
+            draws,
+            summary,
+            convergence,
+            warnings,
+        };
+        conclusion.score(Team { shards: &team.shards.times(conclusion.draws.each), ..team }, problem);
+        Ok(conclusion)
+    }
+
+    /// Measures against the truth or the test rows. `team` shards the stored draws.
+    fn score(&mut self, team: Team, problem: &Problem) {
+        match &problem.subject {
+            Subject::Image { truth: Some(truth), back_projection, .. } => {
+                let psnr =
+                    |values: &[f64]| psnr(values, truth, problem.units.shape.get(2).copied().unwrap_or(1));
+                self.metrics =
+                    vec![("psnr", psnr(&self.summary.mean)), ("psnr_back_projection", psnr(back_projection))];
+            }
+            Subject::Table { predictor, test, training, .. } => {
+                let (draws, response) = (&self.draws.x, &predictor.response);
+                let mut noise_sd = self.book.values.noise_sd.filter(|_| matches!(response, Response::Linear));
+                if let Some(training) = training {
+                    noise_sd = Some(holdout::rmse(team, draws, response, training).max(f64::MIN_POSITIVE));
+                    self.parameters.extend(noise_sd.map(|sd| ("noise_sd", sd)));
+                }
+                self.metrics = test
+                    .iter()
+                    .flat_map(|test| holdout::scores(team, draws, response, test, noise_sd))
+                    .collect();
+            }
+            _ => {}
+        }
+    }
+}
+
+/// In decibels. The peak is 1 if the truth looks scaled to [0, 1], and else its largest magnitude.
+fn psnr(estimate: &[f64], truth: &[f64], planes: usize) -> f64 {
+    let largest = truth
+        .chunks(planes)
+        .map(|parts| parts.iter().fold(0.0, |norm: f64, part| norm.hypot(*part)))
+        .fold(0.0, f64::max);
+    let peak = if (0.25..=1.0).contains(&largest) || largest == 0.0 { 1.0 } else { largest };
+    let error = distance_squared(estimate, truth) / (truth.len() / planes) as f64;
+    10.0 * (peak * peak / error.max(f64::MIN_POSITIVE)).log10().min(40.0)
+}
+
+fn parameters(Job { problem, plan, .. }: &Job, book: &Book) -> Scalars {
+    let mut parameters = vec![
+        ("lambda", book.values.lambda),
+        ("beta", problem.target.beta),
+        ("step", plan.step(&problem.target)),
+    ];
+    parameters.extend(book.values.noise_sd.map(|sd| ("noise_sd", sd)));
+    if let Some(tuning) = &book.tuning {
+        parameters.extend([("warmup", book.warmup as f64), ("effort", tuning.effort)]);
+    }
+    parameters
+}
+
+fn diagnostics(
+    job: &Job,
+    summary: &Summary,
+    convergence: &[Convergence],
+    flow_sds: Option<Array2<f64>>,
+) -> Scalars {
+    let Some(flow_sds) = flow_sds else { return Vec::new() };
+    let mut diagnostics =
+        vec![("converged", f64::from(Convergence::doubt(convergence, job.plan.sweeps()).is_none()))];
+    if let Some((r_hat, ess)) = Convergence::worst(convergence) {
+        diagnostics.extend([("r_hat_max", r_hat), ("ess_min", ess)]);
+    }
+    let ratios = |values| over(values, &summary.sd);
+    diagnostics.extend(summary.mcse.as_deref().map(|mcse| ("mcse_over_sd", median(ratios(mcse)))));
+    if job.plan.iterations > 0 {
+        let levels = [("sd_ratio_low", 0.05), ("sd_ratio", 0.5), ("sd_ratio_high", 0.95)];
+        diagnostics.extend(levels.map(|(name, p)| (name, quantile(ratios(flat(&flow_sds)), p))));
+    }
+    diagnostics.retain(|(_, value)| value.is_finite());
+    diagnostics
+}
+
+fn over<'a>(values: &'a [f64], sds: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+    values.iter().zip(sds).filter(|(_, sd)| **sd > 0.0).map(|(value, sd)| value / sd)
+}
+
+fn notes(Job { problem, plan, .. }: &Job) -> Vec<String> {
+    let (model, mut notes) = (&problem.target.model, Vec::new());
+    notes.push(match plan.refiner.as_ref().filter(|_| plan.refinement.is_some()) {
+        Some(refiner) => format!("refined by {}, an exact Markov kernel", refiner.name()),
+        None if model.minibatches().is_some() => {
+            "the spreads are approximate: the particles are an ensemble of trained networks, not draws from the posterior".into()
+        }
+        None if plan.method == "prgo" => "the spreads are approximate until the chains converge, which was not checked; [refine] checks it".into(),
+        None => "the spreads are approximate (the method can miss an sd by a factor of 2 or more); add [refine] for exact ones".into(),
+    });
+    if plan.refinement.is_some() && model.downcast::<Mixture>().is_some() {
+        notes.push("chains seldom cross between modes, so the modes' weights may not have mixed".into());
+    }
+    notes
+}
