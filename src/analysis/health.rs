@@ -93,7 +93,7 @@ fn spread_share(step: Step, x: &Array2<f64>) -> f64 {
     let few = team.shards.first(((1 << 21) / x.ncols()).clamp(8, 4096));
     let own = x.slice(s![..few.range(team.comm.rank()).len(), ..]).to_owned();
     let slopes = step.potentials_and_slopes(&own).1;
-    let virials = ((own - ndarray::aview1(&centre)) * slopes).sum_axis(ndarray::Axis(1));
+    let virials = ((own - ndarray::aview1(&centre)) * &*slopes).sum_axis(ndarray::Axis(1));
     target.beta * mean(&team.comm.gather_rows(&few, &virials.to_vec(), 1)) / x.ncols() as f64
 }
 

@@ -95,9 +95,10 @@ impl Document {
             _ if name.is_empty() => Some(&self.table),
             Some(Value::Table(table)) => Some(table),
             Some(_) => {
-                return Err(self
-                    .section("")?
-                    .fault(name, format!("must be a section; write [{name}] on a line, and its keys below")));
+                return Err(self.section("")?.fault(
+                    name,
+                    format!("must be a section; write [{name}] on a line, and its keys below"),
+                ));
             }
             None => None,
         };

@@ -84,7 +84,7 @@ impl Job {
         let (model, prior, sampler) =
             (document.section("model")?, document.section("prior")?, document.section("sampler")?);
         let likelihood = read_model(model, seed)?;
-        model.refuse_unused(&[])?;
+        model.refuse_unused(&["test_fraction"])?;
         let mut problem = prior::read(prior, likelihood)?;
         prior.refuse_unused(&["basis", "levels"])?;
         let plan = plan::read(&document, &mut problem, seed, ranks)?;

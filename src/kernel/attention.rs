@@ -1,12 +1,12 @@
 //! A softmax over all particles for each local one, in tiles: two products and an online softmax, never N × N.
 
-use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, aview1};
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
 
 use crate::comm::Team;
 use crate::math::dense::{multiply, multiply_add};
-use crate::math::scratch::scratch;
-use crate::math::stats::quantile_of_sorted;
+use crate::math::rows::{flat, rows, rows_mut};
+use crate::math::scratch::{Spare, scratch, spare};
 use crate::math::vector::{distance_squared, dot, exp_nonpositive, largest, scale, sum_pairs, vectorized};
 
 const KEYS_A_BLOCK: usize = 1024;
@@ -16,31 +16,30 @@ const NEGLIGIBLE: f64 = 46.0;
 const TRUSTED_SCORE: f64 = 3e5;
 
 /// The points less a centre that a few outliers cannot drag away, so that their products keep their digits.
-pub(crate) fn centred(team: Team, points: &Array2<f64>) -> Array2<f64> {
-    let few = team.shards.first(7);
-    let own = points.as_slice().expect("rows are contiguous");
-    let sample = team.comm.gather_rows(
-        &few,
-        &own[..few.range(team.comm.rank()).len() * points.ncols()],
-        points.ncols(),
-    );
-    let median = |column: usize| {
-        let mut values = [0.0; 7];
-        let values = &mut values[..few.total()];
-        values
-            .iter_mut()
-            .zip(sample[column..].iter().step_by(points.ncols()))
-            .for_each(|(to, from)| *to = *from);
-        crate::math::stats::sort(values);
-        quantile_of_sorted(values, 0.5)
-    };
-    points - &aview1(&(0..points.ncols()).into_par_iter().map(median).collect::<Vec<_>>())
+pub(crate) fn centred(team: Team, points: &Array2<f64>) -> Spare {
+    let (few, width) = (team.shards.first(7), points.ncols());
+    let mut sample =
+        team.comm.gather_rows(&few, &flat(points)[..few.range(team.comm.rank()).len() * width], width);
+    // A bubble sort of every column at once, as far as the median.
+    for row in (few.total() / 2..few.total()).rev().flat_map(|settled| 0..settled) {
+        let (low, high) = sample[row * width..].split_at_mut(width);
+        vectorized!(for (low, high) in low.iter_mut().zip(high) {
+            (*low, *high) = (low.min(*high), low.max(*high));
+        });
+    }
+    let (median, mut centred) = (&sample[few.total() / 2 * width..], spare(points.dim()));
+    rows_mut(&mut centred).zip(rows(points)).for_each(|(centred, point)| {
+        vectorized!(for ((centred, value), median) in centred.iter_mut().zip(point).zip(median) {
+            *centred = value - median;
+        });
+    });
+    centred
 }
 
 /// Particle i's weights are softmax_j(bias_j − precision·‖key_i − key_j‖²/2).
 pub(crate) struct Attention {
     /// Σ_j weight_ij·(value_j − value_i).
-    pub pulls: Array2<f64>,
+    pub pulls: Spare,
     /// weight_ii.
     pub self_weights: Vec<f64>,
 }
@@ -51,6 +50,7 @@ struct Running {
     /// The largest score, the particle's own included. Weights are relative to it.
     top: f64,
     total: f64,
+    has_sums: bool,
 }
 
 /// Some particles' rows. A note holds a key's squared norm and its bias.
@@ -73,8 +73,9 @@ impl Attention {
         let norms: Vec<f64> =
             keys.outer_iter().into_par_iter().map(|key| dot(line(key), line(key))).collect();
         let notes = Array2::from_shape_fn((biases.len(), 2), |(row, note)| [norms[row], biases[row]][note]);
-        let mut running: Vec<_> = biases.iter().map(|&top| Running { top, total: 0.0 }).collect();
-        let (mut pulls, first) = (Array2::zeros(keys.dim()), team.own().start);
+        let mut running: Vec<_> =
+            biases.iter().map(|&top| Running { top, total: 0.0, has_sums: false }).collect();
+        let (mut pulls, first) = (spare(keys.dim()), team.own().start);
         // Tall tiles use each packed block more; the height must not depend on the number of threads.
         let height =
             keys.nrows().div_ceil(if keys.nrows() > 600 { 4 } else { 8 }).next_multiple_of(8).clamp(32, 256);
@@ -108,14 +109,15 @@ impl Attention {
                 });
             }
         }
-        let rows = pulls.outer_iter_mut().into_par_iter().zip(values.unwrap_or(keys).outer_iter());
-        let finish =
-            rows.zip(running).zip(biases).map(|(((mut pull, own), Running { top, total }), bias)| {
-                let own_weight = (bias - top).exp();
-                let share = 1.0 / (total + own_weight);
-                pull.zip_mut_with(&own, |sum, own| *sum = (*sum - total * own) * share);
-                own_weight * share
+        let each = rows_mut(&mut pulls).zip(rows(values.unwrap_or(keys))).zip(running).zip(biases);
+        let finish = each.map(|(((pull, own), Running { top, total, .. }), bias)| {
+            let own_weight = (bias - top).exp();
+            let share = 1.0 / (total + own_weight);
+            vectorized!(for (sum, own) in pull.iter_mut().zip(own) {
+                *sum = if total > 0.0 { (*sum - total * own) * share } else { 0.0 };
             });
+            own_weight * share
+        });
         Self { self_weights: finish.collect(), pulls }
     }
 }
@@ -140,7 +142,9 @@ fn absorb_block(
         block.notes.outer_iter().map(|note| note[1] - precision * note[0] / 2.0).collect();
     let (widest, mut any_weight) =
         (block.notes.column(0).fold(0.0, |widest: f64, &norm| widest.max(norm)), false);
-    for (row, (scores, running)) in weights.outer_iter_mut().zip(running).enumerate() {
+    // Until a tile has some weight, its sums hold only what the buffer's last user left.
+    let had_weight = running.iter().any(|running| running.has_sums);
+    for (row, (scores, running)) in weights.outer_iter_mut().zip(&mut *running).enumerate() {
         let (scores, norm) = (scores.into_slice().expect("rows are contiguous"), queries.notes[[row, 0]]);
         vectorized!(for (score, offset) in scores.iter_mut().zip(&offsets) {
             *score = precision * (*score - norm / 2.0) + offset;
@@ -160,15 +164,21 @@ fn absorb_block(
         }
         let added = vectorized!({
             for score in scores.iter_mut() {
-                *score = if *score - top < -NEGLIGIBLE { 0.0 } else { exp_nonpositive(*score - top) };
+                let weight = exp_nonpositive(*score - top);
+                *score = if *score - top < -NEGLIGIBLE { 0.0 } else { weight };
             }
             sum_pairs(scores, scores, |weight, _| weight)
         });
-        *running = Running { top, total: running.total + added };
+        (running.top, running.total) = (top, running.total + added);
         any_weight |= added != 0.0;
     }
     if any_weight {
-        multiply_add(sums, weights.view(), values);
+        if had_weight {
+            multiply_add(sums, weights.view(), values)
+        } else {
+            multiply(sums, weights.view(), values)
+        }
+        running.iter_mut().for_each(|running| running.has_sums = true);
     }
 }
 

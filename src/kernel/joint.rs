@@ -7,6 +7,7 @@ use super::{Attention, centred};
 use crate::comm::Team;
 use crate::math::rows::{rows, rows_mut};
 use crate::math::scratch::scratch;
+use crate::math::vector::vectorized;
 use crate::prior::Prior;
 
 pub(super) fn half_step(team: Team, y: &mut Array2<f64>, g: &dyn Prior, h: f64, beta: f64) -> Vec<f64> {
@@ -21,6 +22,8 @@ pub(super) fn move_by(y: &mut Array2<f64>, pulls: &Array2<f64>, g: &dyn Prior, h
     rows_mut(y).zip(rows(pulls)).for_each(|(y, pull)| {
         let mut prox = scratch(y.len());
         g.prox(y, h, &mut prox);
-        y.iter_mut().zip(prox.iter()).zip(pull).for_each(|((y, prox), pull)| *y += 0.5 * (prox - *y - pull));
+        vectorized!(for ((y, prox), pull) in y.iter_mut().zip(prox.iter()).zip(pull) {
+            *y += 0.5 * (prox - *y - pull);
+        });
     });
 }

@@ -3,8 +3,11 @@
 use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
 
+use ndarray::Array2;
+
 thread_local! {
     static FREE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) };
+    static MATRICES: RefCell<Vec<Array2<f64>>> = const { RefCell::new(Vec::new()) };
 }
 
 /// A buffer that returns to its thread's pool when dropped.
@@ -47,5 +50,41 @@ impl DerefMut for Scratch {
 impl Drop for Scratch {
     fn drop(&mut self) {
         FREE.with_borrow_mut(|free| free.push(std::mem::take(&mut self.values)));
+    }
+}
+
+/// A work matrix as large as the ensemble. Fresh pages for one would cost a fifth of a step, so it is kept.
+pub(crate) struct Spare(Array2<f64>);
+
+/// A matrix holding whatever its last user left.
+pub(crate) fn spare(shape: (usize, usize)) -> Spare {
+    let kept = MATRICES.with_borrow_mut(|kept| {
+        Some(kept.swap_remove(kept.iter().position(|matrix| matrix.dim() == shape)?))
+    });
+    Spare(kept.unwrap_or_else(|| Array2::zeros(shape)))
+}
+
+/// Frees this thread's spare matrices.
+pub(crate) fn release_spares() {
+    MATRICES.take();
+}
+
+impl Deref for Spare {
+    type Target = Array2<f64>;
+
+    fn deref(&self) -> &Array2<f64> {
+        &self.0
+    }
+}
+
+impl DerefMut for Spare {
+    fn deref_mut(&mut self) -> &mut Array2<f64> {
+        &mut self.0
+    }
+}
+
+impl Drop for Spare {
+    fn drop(&mut self) {
+        MATRICES.with_borrow_mut(|kept| kept.push(std::mem::take(&mut self.0)));
     }
 }

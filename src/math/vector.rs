@@ -5,13 +5,20 @@
 /// Compiles a block once for each SIMD level. Whatever it calls must be `#[inline(always)]`.
 macro_rules! vectorized {
     ($body:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::math::vector::dispatch(
             #[inline(always)]
             || $body,
         )
     };
 }
 pub(crate) use vectorized;
+
+/// The bound makes the closure `FnOnce` alone. Any other kind is called through a shim, which the compiler may
+/// leave outside the SIMD function, and then the body runs at the baseline level.
+#[inline(always)]
+pub(crate) fn dispatch<T>(body: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(body)
+}
 
 const LANES: usize = 16;
 

@@ -3,8 +3,10 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 
+use super::pointwise::add_uneven_noise;
 use super::{Grid, Operator, Stage};
 use crate::math::random::Stream;
+use crate::math::vector::vectorized;
 
 pub(crate) struct Coils {
     grid: Grid,
@@ -41,10 +43,14 @@ impl Operator for Coils {
         let (real, imaginary) = x.split_at(self.grid.pixels());
         let seen = cast_slice_mut::<_, Complex64>(y).chunks_exact_mut(real.len());
         for (seen, map) in seen.zip(self.sensitivities.chunks_exact(real.len())) {
-            for (pixel, (seen, sensitivity)) in seen.iter_mut().zip(map).enumerate() {
-                *seen =
-                    sensitivity * Complex64::new(real[pixel], imaginary.get(pixel).copied().unwrap_or(0.0));
-            }
+            let each = seen.iter_mut().zip(map).zip(real);
+            vectorized!(if imaginary.is_empty() {
+                each.for_each(|((seen, sensitivity), real)| *seen = sensitivity * real);
+            } else {
+                for (((seen, sensitivity), &real), &imaginary) in each.zip(imaginary) {
+                    *seen = sensitivity * Complex64::new(real, imaginary);
+                }
+            });
         }
     }
 
@@ -53,13 +59,14 @@ impl Operator for Coils {
         let (real, imaginary) = x.split_at_mut(self.grid.pixels());
         let seen = cast_slice::<_, Complex64>(y).chunks_exact(real.len());
         for (seen, map) in seen.zip(self.sensitivities.chunks_exact(real.len())) {
-            for (pixel, (seen, sensitivity)) in seen.iter().zip(map).enumerate() {
-                let value = sensitivity.conj() * seen;
-                real[pixel] += value.re;
-                if let Some(imaginary) = imaginary.get_mut(pixel) {
-                    *imaginary += value.im;
+            vectorized!({
+                for ((real, seen), sensitivity) in real.iter_mut().zip(seen).zip(map) {
+                    *real += (sensitivity.conj() * seen).re;
                 }
-            }
+                for ((imaginary, seen), sensitivity) in imaginary.iter_mut().zip(seen).zip(map) {
+                    *imaginary += (sensitivity.conj() * seen).im;
+                }
+            });
         }
     }
 }
@@ -70,10 +77,9 @@ impl Stage for Coils {
     }
 
     fn add_complement_noise(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
-        for (x, &shortfall) in x.iter_mut().zip(self.shortfalls.iter().cycle()) {
-            if shortfall > 0.0 {
-                *x += sd * shortfall * stream.normal();
-            }
+        if self.shortfalls.iter().any(|&shortfall| shortfall > 0.0) {
+            x.chunks_mut(self.grid.pixels())
+                .for_each(|plane| add_uneven_noise(&self.shortfalls, sd, stream, plane));
         }
     }
 }

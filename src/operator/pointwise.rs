@@ -11,15 +11,15 @@ use crate::math::vector::vectorized;
 pub(crate) struct Multiplier {
     factors: Vec<Complex64>,
     bound: f64,
-    /// √(bound − |factor|²), for the entries where it is not 0.
-    shortfalls: Vec<(usize, f64)>,
+    /// √(bound − |factor|²), for each real and imaginary part.
+    shortfalls: Vec<f64>,
 }
 
 impl Multiplier {
     pub(crate) fn new(factors: Vec<Complex64>) -> Self {
         let bound = factors.iter().map(Complex64::norm_sqr).fold(0.0, f64::max);
-        let shortfalls = factors.iter().map(|factor| (bound - factor.norm_sqr()).sqrt()).enumerate();
-        Self { shortfalls: shortfalls.filter(|&(_, shortfall)| shortfall > 0.0).collect(), factors, bound }
+        let shortfalls = factors.iter().flat_map(|factor| [(bound - factor.norm_sqr()).sqrt(); 2]).collect();
+        Self { shortfalls, factors, bound }
     }
 
     #[inline(always)]
@@ -55,11 +55,17 @@ impl Stage for Multiplier {
     }
 
     fn add_complement_noise(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
-        for &(entry, shortfall) in &self.shortfalls {
-            x[2 * entry] += sd * shortfall * stream.normal();
-            x[2 * entry + 1] += sd * shortfall * stream.normal();
-        }
+        add_uneven_noise(&self.shortfalls, sd, stream, x);
     }
+}
+
+/// Adds to each value a normal draw of sd `sd` times its own scale.
+pub(super) fn add_uneven_noise(scales: &[f64], sd: f64, stream: &mut Stream, x: &mut [f64]) {
+    stream.with_normals(x.len(), |first, normals| {
+        vectorized!(for ((x, scale), normal) in x[first..].iter_mut().zip(&scales[first..]).zip(normals) {
+            *x += sd * scale * normal;
+        });
+    });
 }
 
 /// Keeps some entries, in order.
@@ -107,8 +113,11 @@ impl Stage for Select {
     }
 
     fn add_complement_noise(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
-        for &entry in &self.dropped {
-            x[entry as usize] += sd * stream.normal();
-        }
+        stream.with_normals(self.dropped.len(), |first, normals| {
+            self.dropped[first..]
+                .iter()
+                .zip(normals)
+                .for_each(|(&entry, normal)| x[entry as usize] += sd * normal);
+        });
     }
 }

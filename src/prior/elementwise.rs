@@ -55,8 +55,7 @@ impl Elementwise {
     ) {
         let run = self.dimension / self.terms.len();
         for ((&term, means), x) in self.terms.iter().zip(means.chunks(run)).zip(x.chunks_mut(run)) {
-            let tilted = Tilted::new(term, variance, beta);
-            x.iter_mut().zip(means).for_each(|(x, &mean)| *x = tilted.draw(mean, stream));
+            Tilted::new(term, variance, beta).draw_each(means, stream, x);
         }
     }
 

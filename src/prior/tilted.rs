@@ -2,10 +2,12 @@
 
 use super::Term;
 use crate::math::normal::{draw_between, interval};
-use crate::math::random::Stream;
+use crate::math::random::{MANY, Stream};
+use crate::math::vector::{all_finite, vectorized};
 
 /// Above this slope × sd, rejection from one Gaussian costs more than weighing the two sides.
 const STEEP: f64 = 4.0;
+const ROUND: usize = 512;
 
 /// What does not depend on the mean.
 #[derive(Clone, Copy)]
@@ -33,21 +35,59 @@ impl Tilted {
         Self { term, variance, sd, by_rejection: !term.is_bounded() && term.slope * sd < STEEP }
     }
 
+    /// A proposal, and the exponential draw that it takes to accept it. |x| lies above its tangent at the mode, so a
+    /// Gaussian about the mode covers the density.
     #[inline(always)]
+    fn propose(&self, mean: f64, normal: f64) -> (f64, f64) {
+        let (x, slope) = (self.term.prox(mean, self.variance) + self.sd * normal, self.term.slope);
+        let tangent =
+            (mean * (1.0 / self.variance) + self.term.ridge * self.term.centre).max(-slope).min(slope);
+        (x, slope * x.abs() - tangent * x)
+    }
+
     pub(crate) fn draw(&self, mean: f64, stream: &mut Stream) -> f64 {
         if !self.by_rejection || !mean.is_finite() {
             return self.draw_by_sides(mean, stream);
         }
-        // |x| lies above its tangent at the mode, so a Gaussian about the mode covers the density.
-        let (mode, slope) = (self.term.prox(mean, self.variance), self.term.slope);
-        let tangent =
-            (mean * (1.0 / self.variance) + self.term.ridge * self.term.centre).max(-slope).min(slope);
         loop {
-            let x = mode + self.sd * stream.normal();
-            if stream.exponential() >= slope * x.abs() - tangent * x {
+            let (x, cost) = self.propose(mean, stream.normal());
+            if stream.exponential() >= cost {
                 return x;
             }
         }
+    }
+
+    /// One draw for each mean. Rejection runs in vectorised rounds, each on the coordinates that the last rejected.
+    pub(crate) fn draw_each(&self, means: &[f64], stream: &mut Stream, x: &mut [f64]) {
+        if !self.by_rejection || means.len() < MANY || !all_finite(means) {
+            return x.iter_mut().zip(means).for_each(|(x, &mean)| *x = self.draw(mean, stream));
+        }
+        let (mut bulk, mut waiting, mut next) = (stream.bulk(), 0, 0);
+        let (mut places, [mut centres, mut proposals, mut margins]) = ([0; ROUND], [[0.0; ROUND]; 3]);
+        while waiting + means.len() - next >= MANY {
+            let count = ROUND.min(waiting + means.len() - next);
+            centres[waiting..count].copy_from_slice(&means[next..next + count - waiting]);
+            places[waiting..count].iter_mut().zip(next..).for_each(|(place, index)| *place = index);
+            (next, waiting) = (next + count - waiting, 0);
+            bulk.fill_normal(&mut proposals[..count]);
+            bulk.fill_exponential(&mut margins[..count]);
+            vectorized!(for ((proposal, margin), &centre) in
+                proposals.iter_mut().zip(&mut margins).zip(&centres[..count])
+            {
+                let (x, cost) = self.propose(centre, *proposal);
+                (*proposal, *margin) = (x, *margin - cost);
+            });
+            for slot in 0..count {
+                x[places[slot]] = proposals[slot];
+                (places[waiting], centres[waiting]) = (places[slot], centres[slot]);
+                waiting += usize::from(margins[slot] < 0.0);
+            }
+        }
+        places[..waiting]
+            .iter()
+            .copied()
+            .chain(next..means.len())
+            .for_each(|place| x[place] = self.draw(means[place], stream));
     }
 
     fn draw_by_sides(&self, mean: f64, stream: &mut Stream) -> f64 {

@@ -10,6 +10,7 @@ use crate::comm::Team;
 use crate::error::{Error, Result};
 use crate::job::{Job, Problem, Subject};
 use crate::math::rows::{flat, rows};
+use crate::math::scratch::release_spares;
 use crate::math::stats::{median, quantile};
 use crate::math::vector::{all_finite, distance_squared};
 use crate::model::{Mixture, Response};
@@ -40,6 +41,7 @@ impl Conclusion {
         let (Job { problem, plan, record }, mut x) = (job, ensemble.x);
         let (target, units) = (&problem.target, &problem.units);
         drop(ensemble.carried);
+        release_spares();
         target.project(&mut x);
         let potentials: Vec<f64> = rows(&x).map(|x| target.potential(x)).collect();
         let mut warnings = Vec::new();

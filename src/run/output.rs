@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::io::result_writer::{Axis, ResultWriter};
 use crate::job::{Job, Subject};
 use crate::math::rows::flat;
+use crate::model::Mixture;
 
 /// How the last stretch of a run went, from its start or resumption to its last step.
 #[derive(Serialize, Deserialize)]
@@ -127,6 +128,10 @@ fn write_findings(writer: &mut ResultWriter, job: &Job, conclusion: &Conclusion,
             writer.variable(&format!("diagnostics/{name}"), &["monitored"], &values);
             writer.scalar(&format!("diagnostics/potential_{name}"), numbers(potential)[which]);
         }
+    }
+    if let Some(Mixture { centres, dimension, .. }) = job.problem.target.model.downcast() {
+        writer.axis("component", Axis::counting(centres.len() / dimension));
+        writer.variable("data/centers", &["component", "coefficient"], centres);
     }
     if let Subject::Image { truth, back_projection, mask } = &job.problem.subject {
         writer.variable("data/back_projection", unknown, back_projection);

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::io::array::{Source, read_leading_rows};
 use crate::job::{Identity, Job, Plan, Problem};
 use crate::math::rows::rows_mut;
+use crate::math::scratch::release_spares;
 use crate::sampler::calibrate::{Unknowns, calibrate};
 use crate::sampler::exact::Tuning;
 use crate::sampler::{Ensemble, Seen, Step, Target};
@@ -134,6 +135,7 @@ impl State {
         let (Ensemble { x, carried }, warmup) = (&mut self.ensemble, self.book.warmup);
         if step.iteration == 0 {
             carried.clear();
+            release_spares();
             target.project(x);
             let [_, sds] = means_and_sds(step.team, in_user_units(x.clone(), units).view());
             self.flow_sds = Some(Array2::from_shape_vec((1, sds.len()), sds).expect("one row"));

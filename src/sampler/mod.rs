@@ -22,7 +22,7 @@ use crate::comm::Team;
 use crate::kernel::Kernel;
 use crate::math::random::{Purpose, Stream};
 use crate::math::rows::flat_mut;
-use crate::math::scratch::scratch;
+use crate::math::scratch::{Spare, scratch, spare};
 use crate::prior::TotalVariation;
 
 /// This rank's particles, one a row, and whatever else the method carries for each.
@@ -127,8 +127,9 @@ impl Step<'_> {
     }
 
     /// f + g and a subgradient of it, for each row.
-    pub(crate) fn potentials_and_slopes(&self, x: &Array2<f64>) -> (Vec<f64>, Array2<f64>) {
-        let (mut slopes, prior) = (x.clone(), &self.target.prior);
+    pub(crate) fn potentials_and_slopes(&self, x: &Array2<f64>) -> (Vec<f64>, Spare) {
+        let (mut slopes, prior) = (spare(x.dim()), &self.target.prior);
+        slopes.assign(x);
         let potentials = self.with_gradients(&mut slopes, |_, row, gradient| {
             prior.add_subgradient(row, gradient);
             row.copy_from_slice(gradient);

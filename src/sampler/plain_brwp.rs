@@ -14,8 +14,8 @@ impl Sampler for PlainBrwp {
         let biases: Vec<f64> = potentials.iter().map(|potential| beta * potential / 2.0).collect();
         let attention = Attention::new(step.team, &centred(step.team, x), None, &biases, beta / (2.0 * h));
         Zip::from(&mut *x)
-            .and(&slopes)
-            .and(&attention.pulls)
+            .and(&*slopes)
+            .and(&*attention.pulls)
             .par_for_each(|x, slope, pull| *x -= (h * slope + pull) / 2.0);
         step.target.project(x);
         Seen { potentials, self_weights: Some(attention.self_weights), ..Seen::default() }

@@ -82,6 +82,6 @@ impl Sampler for PrimalDual {
     }
 
     fn copies(&self) -> usize {
-        if matches!(self.options.kernel, Kernel::Separable(_)) { 5 } else { 9 }
+        if matches!(self.options.kernel, Kernel::Separable(_)) { 5 } else { 11 }
     }
 }

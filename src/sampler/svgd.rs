@@ -1,6 +1,6 @@
 //! Stein variational gradient descent (Liu and Wang 2016), with the RBF kernel and the median bandwidth.
 
-use ndarray::Array2;
+use ndarray::{Array2, Zip};
 use rayon::prelude::*;
 
 use super::{Ensemble, Sampler, Seen, Step};
@@ -8,6 +8,7 @@ use crate::comm::Team;
 use crate::kernel::{Attention, centred};
 use crate::math::dense::product;
 use crate::math::rows::{flat, rows, rows_mut};
+use crate::math::scratch::spare;
 use crate::math::stats::{mean, median};
 
 pub(super) struct Svgd;
@@ -20,16 +21,18 @@ impl Sampler for Svgd {
         let keys = centred(team, x);
         let bandwidth = median_distance_squared(team, &keys).max(1e-12 * target.narrowest_sd().powi(2));
         let precision = 2.0 * (team.shards.total() as f64).ln_1p() / bandwidth;
-        let values = &keys * (-precision / target.beta) - &slopes;
+        let mut values = spare(x.dim());
+        Zip::from(&mut *values)
+            .and(&*keys)
+            .and(&*slopes)
+            .par_for_each(|value, key, slope| *value = -precision / target.beta * key - slope);
         let attention = Attention::new(team, &keys, Some(&values), &vec![0.0; x.nrows()], precision);
         let sums: Vec<f64> = attention.self_weights.iter().map(|weight| weight.recip()).collect();
         let mean_sum = mean(&team.comm.gather_rows(team.shards, &sums, 1));
         rows_mut(x).zip(rows(&slopes)).zip(rows(&attention.pulls)).zip(sums).for_each(
             |(((x, slope), pull), sum)| {
-                x.iter_mut()
-                    .zip(slope)
-                    .zip(pull)
-                    .for_each(|((x, slope), pull)| *x += h * sum / mean_sum * (pull - slope));
+                let rate = h * sum / mean_sum;
+                x.iter_mut().zip(slope).zip(pull).for_each(|((x, slope), pull)| *x += rate * (pull - slope));
             },
         );
         target.project(x);

@@ -102,7 +102,7 @@ impl Exact for Hamiltonian {
 
         let few = shards.first(((1 << 19) / d).clamp(2, 256));
         let own = x.slice(s![..few.range(comm.rank()).len(), ..]).to_owned();
-        let slopes = step.potentials_and_slopes(&own).1 * step.target.beta;
+        let slopes = &*step.potentials_and_slopes(&own).1 * step.target.beta;
         let [positions, slopes] = [own, slopes].map(|own| {
             Array2::from_shape_vec((few.total(), d), comm.gather_rows(&few, flat(&own), d))
                 .expect("one row a chain")

@@ -115,7 +115,11 @@ impl Gibbs for Lasso {
         let precision = |&column: &usize| {
             let term = prior.term(column);
             beta * term.ridge
-                + if term.slope > 0.0 { draw_precision(beta * term.slope, x[column], stream) } else { 0.0 }
+                + if term.slope > 0.0 {
+                    draw_precision(beta * term.slope, x[column], stream.normal(), stream.uniform())
+                } else {
+                    0.0
+                }
         };
         let precisions: Vec<f64> = self.penalised.iter().map(precision).collect();
         // A matrix singular to rounding leaves the chain where it is, which the diagnostics will show.

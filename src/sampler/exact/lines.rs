@@ -4,7 +4,7 @@
 //! neighbours, a whole row or column is then a tridiagonal Gaussian, drawn exactly.
 
 use super::{Gibbs, draw_precision};
-use crate::math::random::Stream;
+use crate::math::random::{Bulk, Stream};
 use crate::math::scratch::scratch;
 use crate::math::vector::{transpose, vectorized};
 use crate::model::LeastSquares;
@@ -26,18 +26,23 @@ impl Gibbs for Lines {
         let (grid, mut auxiliary) = (prior.differences.0, scratch(x.len()));
         let value = model.decouple(x, target.beta, stream, &mut auxiliary);
         let (precision, rate) = (model.decoupled_variance(target.beta).recip(), target.beta * prior.lambda);
+        let mut bulk = stream.bulk();
         for (u, centres) in x.chunks_exact_mut(grid.pixels()).zip(auxiliary.chunks_exact(grid.pixels())) {
             let [mut down, mut across] = [grid.columns, 1].map(|lag| {
-                let mut ties = scratch(u.len());
-                for (pixel, tie) in ties.iter_mut().enumerate().take(u.len() - lag) {
-                    *tie = draw_precision(rate, u[pixel + lag] - u[pixel], stream).min(FIRMEST * precision);
-                }
+                let (mut ties, mut uniforms) = (scratch(u.len()), scratch(u.len()));
+                bulk.fill_normal(&mut ties);
+                bulk.fill_uniform(&mut uniforms);
+                vectorized!(for ((tie, &uniform), (next, here)) in
+                    ties.iter_mut().zip(uniforms.iter()).zip(u[lag..].iter().zip(&*u))
+                {
+                    *tie = draw_precision(rate, next - here, *tie, uniform).min(FIRMEST * precision);
+                });
                 ties
             });
             down[u.len() - grid.columns..].fill(0.0);
             across[grid.columns - 1..].iter_mut().step_by(grid.columns).for_each(|tie| *tie = 0.0);
             Field { width: grid.columns, precision, centres, down: &down, across: &across }
-                .draw_columns(u, stream);
+                .draw_columns(u, &mut bulk);
 
             let [mut turned, centres, across, down] = [&*u, centres, &down, &across].map(|plane| {
                 let mut turned = scratch(plane.len());
@@ -45,7 +50,7 @@ impl Gibbs for Lines {
                 turned
             });
             Field { width: grid.rows, precision, centres: &centres, down: &down, across: &across }
-                .draw_columns(&mut turned, stream);
+                .draw_columns(&mut turned, &mut bulk);
             vectorized!(transpose(&turned, grid.rows, u));
         }
         value
@@ -53,6 +58,7 @@ impl Gibbs for Lines {
 }
 
 /// A Gaussian image: each pixel is tied to its centre, to the pixel below and to the one on its right.
+#[derive(Clone, Copy)]
 struct Field<'a> {
     width: usize,
     precision: f64,
@@ -65,31 +71,73 @@ struct Field<'a> {
 
 impl Field<'_> {
     /// The even columns given the odd, then the odd given the even: filter downwards, and draw upwards.
-    fn draw_columns(&self, u: &mut [f64], stream: &mut Stream) {
-        let Self { width, precision, centres, down, across } = *self;
-        let (mut variances, mut pulls, last) = (scratch(u.len()), scratch(u.len()), u.len() - 1);
-        for parity in 0..2 {
-            for row in (0..u.len()).step_by(width) {
-                for pixel in (row + parity..row + width).step_by(2) {
-                    // At a border the tie is zero, so any pixel may stand in for the neighbour.
-                    let (left, right) = (if pixel == 0 { last } else { pixel - 1 }, (pixel + 1).min(last));
-                    let mut total = precision + across[left] + across[pixel] + down[pixel];
-                    let mut pull =
-                        precision * centres[pixel] + across[left] * u[left] + across[pixel] * u[right];
-                    if let Some(above) = pixel.checked_sub(width) {
-                        let share = down[above] * variances[above];
-                        total += down[above] * (1.0 - share);
-                        pull += share * pulls[above];
+    ///
+    /// Each pass works out whole rows and keeps half, which vectorises and so costs less than striding.
+    fn draw_columns(&self, u: &mut [f64], bulk: &mut Bulk) {
+        let (Self { width, precision, centres, down, across }, len) = (*self, u.len());
+        let [mut normals, mut totals, mut variances, mut pulls] = [len; 4].map(scratch);
+        bulk.fill_normal(&mut normals);
+        vectorized!({
+            totals
+                .iter_mut()
+                .zip(across)
+                .zip(down)
+                .for_each(|((total, right), down)| *total = precision + right + down);
+            totals[1..].iter_mut().zip(across).for_each(|(total, left)| *total += left);
+            variances[..width]
+                .iter_mut()
+                .zip(totals.iter())
+                .for_each(|(variance, total)| *variance = total.recip());
+            for row in (width..len).step_by(width) {
+                let (above, here) = variances[row - width..row + width].split_at_mut(width);
+                for ((variance, above), (total, tie)) in
+                    here.iter_mut().zip(above).zip(totals[row..].iter().zip(&down[row - width..]))
+                {
+                    *variance = (total + tie * (1.0 - tie * *above)).recip();
+                }
+            }
+            normals
+                .iter_mut()
+                .zip(variances.iter())
+                .for_each(|(normal, variance)| *normal *= variance.sqrt());
+            for parity in 0..2 {
+                // At a border the tie is zero, so the next row's pixel may stand in for the neighbour.
+                pulls.iter_mut().zip(centres).for_each(|(pull, centre)| *pull = precision * centre);
+                pulls[1..]
+                    .iter_mut()
+                    .zip(across)
+                    .zip(&*u)
+                    .for_each(|((pull, tie), left)| *pull += tie * left);
+                pulls
+                    .iter_mut()
+                    .zip(across)
+                    .zip(&u[1..])
+                    .for_each(|((pull, tie), right)| *pull += tie * right);
+                for row in (width..len).step_by(width) {
+                    let (above, here) = pulls[row - width..row + width].split_at_mut(width);
+                    for ((pull, above), (tie, variance)) in here
+                        .iter_mut()
+                        .zip(above)
+                        .zip(down[row - width..].iter().zip(&variances[row - width..]))
+                    {
+                        *pull += tie * variance * *above;
                     }
-                    (variances[pixel], pulls[pixel]) = (1.0 / total, pull);
+                }
+                for row in (0..len).step_by(width).rev() {
+                    let (here, below) = u[row..].split_at_mut(width);
+                    pulls[row..row + width]
+                        .iter_mut()
+                        .zip(&down[row..])
+                        .zip(&*below)
+                        .for_each(|((pull, tie), below)| *pull += tie * below);
+                    let (variances, pulls, normals) =
+                        (&variances[row..][..width], &pulls[row..][..width], &normals[row..][..width]);
+                    for column in 0..width {
+                        let drawn = variances[column] * pulls[column] + normals[column];
+                        here[column] = if column % 2 == parity { drawn } else { here[column] };
+                    }
                 }
             }
-            for row in (0..u.len()).step_by(width).rev() {
-                for pixel in (row + parity..row + width).step_by(2) {
-                    let pull = pulls[pixel] + down[pixel] * u[(pixel + width).min(last)];
-                    u[pixel] = variances[pixel] * pull + variances[pixel].sqrt() * stream.normal();
-                }
-            }
-        }
+        });
     }
 }

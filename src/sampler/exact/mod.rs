@@ -158,9 +158,9 @@ impl Refiner {
 /// Given x, the precision of the Gaussian that stands in for exp(−rate·|x|): an inverse Gaussian draw
 /// (Michael, Schucany and Haas 1976), arranged to hold at x = 0 too.
 #[inline(always)]
-fn draw_precision(rate: f64, x: f64, stream: &mut Stream) -> f64 {
-    let (size, offset) = (x.abs(), stream.normal().powi(2) * (0.5 / rate));
+fn draw_precision(rate: f64, x: f64, normal: f64, uniform: f64) -> f64 {
+    let (size, offset) = (x.abs(), normal * normal * (0.5 / rate));
     let root = size + offset + (offset * (offset + 2.0 * size)).sqrt();
-    let is_smaller = stream.uniform() * (root + size) <= root;
+    let is_smaller = uniform * (root + size) <= root;
     rate * if is_smaller { 1.0 } else { root } / if is_smaller { root } else { size * size }
 }

@@ -1,8 +1,18 @@
 //! Random streams keyed by (seed, purpose, iteration, particle): no draw depends on ranks, threads or a restart.
 
+mod bulk;
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
+
+pub(crate) use bulk::Bulk;
+
+use super::scratch::scratch;
+use super::vector::add_scaled;
+
+/// From this many numbers on, [`Bulk`] repays its seeding.
+pub(crate) const MANY: usize = 96;
 
 /// What a stream is for. The numbers are part of every result, so they never change.
 #[derive(Clone, Copy)]
@@ -46,12 +56,27 @@ impl Stream {
     }
 
     pub(crate) fn fill_normal(&mut self, values: &mut [f64]) {
-        values.fill_with(|| self.normal());
+        if values.len() < MANY { values.fill_with(|| self.normal()) } else { self.bulk().fill_normal(values) }
     }
 
     pub(crate) fn add_normal(&mut self, values: &mut [f64], sd: f64) {
-        for value in values {
-            *value += sd * self.normal();
+        let mut normals = scratch(values.len());
+        self.fill_normal(&mut normals);
+        add_scaled(values, sd, &normals);
+    }
+
+    pub(crate) fn bulk(&mut self) -> Bulk {
+        Bulk::new(|| self.0.random())
+    }
+
+    /// Calls `each` with normals for every stretch of `0..len`, few enough at a time to stay in cache.
+    #[inline(always)]
+    pub(crate) fn with_normals(&mut self, len: usize, mut each: impl FnMut(usize, &[f64])) {
+        let (mut bulk, mut normals) = (self.bulk(), [0.0; 1024]);
+        for first in (0..len).step_by(1024) {
+            let normals = &mut normals[..(len - first).min(1024)];
+            bulk.fill_normal(normals);
+            each(first, normals);
         }
     }
 

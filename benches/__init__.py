@@ -1,0 +1,1 @@
+"""Measurements: speed against peers, accuracy, scaling, and the paper's experiments."""

@@ -1,0 +1,84 @@
+"""Example 5: a network on the UCI regression sets, by four methods."""
+
+import itertools
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benches.paper import PAPER_JOBS, Rows, with_error
+from benches.program import RunError, ladder, run
+
+JOB = PAPER_JOBS / "5-network.toml"
+SETS = ["boston", "wine", "concrete", "energy", "kin8nm", "power", "protein"]
+METHODS = ["brwp", "brwp-plain", "myula", "svgd"]
+RUNGS = [500, 1000, 2000, 4000, 8000, 16000]
+PARTICLES = 10
+Choice = dict[str, Any]
+
+
+def folder_of(name: str) -> Path:
+    return Path(os.environ["BRWP_DATA"]).resolve() / "uci" / name
+
+
+def weight_count(name: str) -> int:
+    return 50 * np.loadtxt(folder_of(name) / "data.txt", max_rows=1).size + 51 * 51
+
+
+def validation(out: Path, name: str) -> tuple[Choice, float]:
+    """Settings for the rows that no split tests on, and how many times more rows a split trains on."""
+    data = np.loadtxt(folder_of(name) / "data.txt")
+    tested = np.concatenate([np.loadtxt(folder_of(name) / f"index_test_{split}.txt", int) for split in range(5)])
+    path, kept = out.resolve() / f"5-{name}.txt", np.delete(data, tested, axis=0)
+    np.savetxt(path, kept)
+    return {"model.data": path, "model.test_fraction": 0.25, "sampler.particles": 4}, 0.9 * len(data) / (0.75 * len(kept))
+
+
+def best_rung(out: Path, settings: Choice, rungs: list[int]) -> tuple[float, int]:
+    """The least validation RMSE and its iterations. It stops once a doubling makes things worse."""
+    best = (math.inf, rungs[0])
+    try:
+        for count, result in zip(rungs, ladder(JOB, out / "5.h5", settings, rungs), strict=True):
+            if result["metrics/test_rmse"] > 1.01 * best[0]:
+                break
+            best = min(best, (float(result["metrics/test_rmse"]), count))
+    except RunError as error:
+        if "not finite" not in str(error):
+            raise
+    return best
+
+
+def tune(out: Path, name: str, method: str) -> Choice:
+    """The same search for every method: β first, then the step, λ and the iterations together."""
+    (rows, growth), dimension = validation(out, name), weight_count(name)
+    # Plain BRWP moves by half its step.
+    factor = 2 if method == "brwp-plain" else 1
+    base = {"sampler.method": method, "sampler.step": 0.1 * factor}
+    base["sampler.beta"] = min([1.0, 1e5, 1e7], key=lambda beta: round(math.log(min(best_rung(out, rows | base | {"sampler.beta": beta}, [1000])[0], 1e300)), 2))
+    trials = [base | {"sampler.step": step * factor, "prior.lambda": share / dimension} for step, share in itertools.product([0.1, 0.2], [3, 1, 0.1])]
+    (_, iterations), choice = min(((best_rung(out, rows | trial, RUNGS), trial) for trial in trials), key=lambda pair: pair[0])
+    return choice | {"sampler.iterations": round(iterations * growth, -2)}
+
+
+def scores(out: Path, name: str, choice: Choice, splits: range) -> np.ndarray:
+    """Test RMSE and log-likelihood, a row for each split."""
+    found = []
+    for split in splits:
+        rows = {"model.data": folder_of(name) / "data.txt", "model.test_rows": folder_of(name) / f"index_test_{split}.txt"}
+        result = run(JOB, out / "5.h5", {"seed": split, "checkpoint.at_end": False} | rows | choice)
+        found.append([result["metrics/test_rmse"], result["metrics/test_log_likelihood"]])
+    return np.array(found)
+
+
+def experiment(out: Path) -> Rows:
+    rows: Rows = []
+    for name, method in itertools.product(SETS, METHODS):
+        choice = tune(out, name, method)
+        for particles in [PARTICLES, 200] if name == "boston" else [PARTICLES]:
+            rmse, log_likelihood = scores(out, name, choice | {"sampler.particles": particles}, range(5)).T
+            chosen = "h {:g}, λ {:.2g}/d, β {:g}, {:.0f} steps".format(choice["sampler.step"], choice["prior.lambda"] * weight_count(name), choice["sampler.beta"], choice["sampler.iterations"])
+            rows.append({"set": name, "method": method, "particles": particles, "RMSE": with_error(rmse, 4), "log-likelihood": with_error(log_likelihood, 2), "chosen": chosen})
+            print(*rows[-1].values(), sep="  ", flush=True)
+    return rows

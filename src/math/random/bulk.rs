@@ -1,0 +1,186 @@
+//! Random numbers by the thousand: eight xoshiro256++ generators side by side, and transforms with no branches.
+//!
+//! The lanes are fixed and nothing is fused, so every SIMD level gives the same bits.
+
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2};
+
+use crate::math::vector::vectorized;
+
+const LANES: usize = 8;
+const BLOCK: usize = 128;
+
+pub(crate) struct Bulk([[u64; LANES]; 4]);
+
+impl Bulk {
+    pub(super) fn new(mut seed: impl FnMut() -> u64) -> Self {
+        Self(std::array::from_fn(|_| std::array::from_fn(|_| seed())))
+    }
+
+    #[inline(always)]
+    fn fill_bits(&mut self, bits: &mut [u64; BLOCK]) {
+        let [mut a, mut b, mut c, mut d] = self.0;
+        for out in bits.as_chunks_mut::<LANES>().0 {
+            for lane in 0..LANES {
+                out[lane] = a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
+                let (mixed_c, mixed_d) = (c[lane] ^ a[lane], d[lane] ^ b[lane]);
+                (a[lane], b[lane], c[lane], d[lane]) = (
+                    a[lane] ^ mixed_d,
+                    b[lane] ^ mixed_c,
+                    mixed_c ^ (b[lane] << 17),
+                    mixed_d.rotate_left(45),
+                );
+            }
+        }
+        self.0 = [a, b, c, d];
+    }
+
+    #[inline(always)]
+    fn fill(&mut self, values: &mut [f64], transform: impl Fn(&[u64; BLOCK], &mut [f64; BLOCK])) {
+        let (mut bits, (blocks, rest), mut spare) =
+            ([0; BLOCK], values.as_chunks_mut::<BLOCK>(), [0.0; BLOCK]);
+        for block in blocks.iter_mut().chain((!rest.is_empty()).then_some(&mut spare)) {
+            self.fill_bits(&mut bits);
+            transform(&bits, block);
+        }
+        rest.copy_from_slice(&spare[..rest.len()]);
+    }
+
+    /// On (0, 1].
+    pub(crate) fn fill_uniform(&mut self, values: &mut [f64]) {
+        vectorized!(self.fill(
+            values,
+            #[inline(always)]
+            |bits, out| for (out, &bits) in out.iter_mut().zip(bits) {
+                *out = uniform(bits);
+            }
+        ));
+    }
+
+    pub(crate) fn fill_exponential(&mut self, values: &mut [f64]) {
+        vectorized!(self.fill(
+            values,
+            #[inline(always)]
+            |bits, out| for (out, &bits) in out.iter_mut().zip(bits) {
+                *out = -log(uniform(bits));
+            }
+        ));
+    }
+
+    /// By the Box–Muller transform.
+    pub(crate) fn fill_normal(&mut self, values: &mut [f64]) {
+        vectorized!(self.fill(
+            values,
+            #[inline(always)]
+            |bits, out| {
+                let ((for_radii, for_angles), (xs, ys)) =
+                    (bits.split_at(BLOCK / 2), out.split_at_mut(BLOCK / 2));
+                for (x, &bits) in xs.iter_mut().zip(for_radii) {
+                    *x = (-2.0 * log(uniform(bits))).sqrt();
+                }
+                for ((x, y), &bits) in xs.iter_mut().zip(ys).zip(for_angles) {
+                    // Half an angle of the right half-plane; the radius takes a spare bit as its sign.
+                    let (sine, radius) =
+                        (sin(FRAC_PI_2 * (uniform(bits) - 0.5)), f64::from_bits(x.to_bits() ^ (bits << 63)));
+                    let square = sine * sine;
+                    (*x, *y) = (radius * (1.0 - 2.0 * square), radius * 2.0 * sine * (1.0 - square).sqrt());
+                }
+            }
+        ));
+    }
+}
+
+#[inline(always)]
+fn uniform(bits: u64) -> f64 {
+    2.0 - f64::from_bits(bits >> 12 | 1.0_f64.to_bits())
+}
+
+/// A polynomial of eight terms, in pairs so that the multiplications overlap.
+#[inline(always)]
+fn estrin(x: f64, c: [f64; 8]) -> f64 {
+    let square = x * x;
+    (c[0] + c[1] * x + (c[2] + c[3] * x) * square)
+        + (c[4] + c[5] * x + (c[6] + c[7] * x) * square) * (square * square)
+}
+
+/// Of a positive normal number, to 1e-14: x = 2ᵏm with m near 1, and log m = 2 atanh((m − 1)/(m + 1)).
+#[inline(always)]
+fn log(x: f64) -> f64 {
+    const TWO_TO_52: f64 = (1_u64 << 52) as f64;
+    let shifted = x.to_bits() + (1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+    let power = f64::from_bits(shifted >> 52 | TWO_TO_52.to_bits()) - (TWO_TO_52 + 1023.0);
+    let mantissa = f64::from_bits((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits());
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let terms = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0];
+    power * LN_2 + ratio * estrin(ratio * ratio, terms)
+}
+
+/// For |x| ≤ π/4.
+#[inline(always)]
+fn sin(x: f64) -> f64 {
+    const TAYLOR: [f64; 8] = {
+        let (mut terms, mut k) = ([1.0; 8], 1);
+        while k < 8 {
+            terms[k] = -terms[k - 1] / (2 * k * (2 * k + 1)) as f64;
+            k += 1;
+        }
+        terms
+    };
+    x * estrin(x * x, TAYLOR)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::Xoshiro256PlusPlus;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+    use crate::math::normal::cdf;
+    use crate::math::random::test_stream;
+    use crate::math::stats::{mean, sort};
+
+    #[test]
+    fn each_lane_is_the_published_generator() {
+        let (mut bulk, mut bits) = (test_stream(1).bulk(), [0; BLOCK]);
+        let seed = bulk.0.map(|word| word[5].to_le_bytes());
+        let mut reference = Xoshiro256PlusPlus::from_seed(seed.as_flattened().try_into().unwrap());
+        bulk.fill_bits(&mut bits);
+        assert!(bits[5..].iter().step_by(LANES).all(|&word| word == reference.next_u64()));
+    }
+
+    #[test]
+    fn log_and_sin_match_the_standard_library() {
+        for k in 0..=50_000 {
+            let (x, angle) = ((-7.2e-4 * f64::from(k)).exp(), FRAC_PI_2 * (f64::from(k) / 50_000.0 - 0.5));
+            assert!(
+                (log(x) - x.ln()).abs() < 3e-14 && log(x) <= 0.0 && (sin(angle) - angle.sin()).abs() < 4e-16
+            );
+        }
+    }
+
+    #[test]
+    fn draws_follow_their_laws_and_pairs_are_independent() {
+        type Law = (fn(&mut Bulk, &mut [f64]), fn(f64) -> f64);
+        let laws: [Law; 3] = [
+            (Bulk::fill_uniform, |x| x),
+            (Bulk::fill_exponential, |x| 1.0 - (-x).exp()),
+            (Bulk::fill_normal, cdf),
+        ];
+        for (fill, cdf) in laws {
+            let mut values = vec![0.0; 1_000_003];
+            fill(&mut test_stream(2).bulk(), &mut values);
+            values.iter_mut().for_each(|value| *value = cdf(*value));
+            for (lag, power) in [1, LANES, BLOCK / 2].into_iter().flat_map(|lag| [(lag, 1), (lag, 2)]) {
+                let centred = |value: f64| (2.0 * value - 1.0).powi(power) - f64::from(power - 1) / 3.0;
+                let products: Vec<f64> =
+                    values.iter().zip(&values[lag..]).map(|(&a, &b)| centred(a) * centred(b)).collect();
+                assert!(mean(&products).abs() < 1.5e-3);
+            }
+            sort(&mut values);
+            let gaps = values
+                .iter()
+                .enumerate()
+                .map(|(rank, value)| (value - rank as f64 / values.len() as f64).abs());
+            assert!(gaps.fold(0.0, f64::max) < 2e-3, "Kolmogorov–Smirnov at the 0.1 % level");
+        }
+    }
+}
