@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from benches.paper import PAPER_JOBS, Rows, draw_curves, with_error
-from benches.program import ladder, run
+from benches.program import Result, ladder, run
 
 ITERATIONS = [0, 2, 5, 10, 20, 30, 40, 50, 60, 80, 100]
 METHODS = ["brwp", "myula", "prgo"]
@@ -43,5 +43,7 @@ def experiment(out: Path) -> Rows:
             found = {method: curves(out, dimension, method, is_stable, range(1, 6), ITERATIONS) for method in [*METHODS, "exact"]}
             panels[f"d = {dimension}, h = {step}"] = found
             rows.append({"d": dimension, "h": step, **{method: with_error(errors[:, -1]) for method, errors in found.items()}})
+            curves(out, dimension, "prgo", is_stable, range(1, 2), [100])
+            rows[-1]["prgo accepts"] = f"{Result(out / '2.h5')['trace/acceptance'][50:].mean():.0%}"
     draw_curves(out / "paper-2.png", ITERATIONS, panels, "mean absolute error")
     return rows

@@ -15,7 +15,9 @@ JOB = PAPER_JOBS / "5-network.toml"
 SETS = ["boston", "wine", "concrete", "energy", "kin8nm", "power", "protein"]
 METHODS = ["brwp", "brwp-plain", "myula", "svgd"]
 RUNGS = [500, 1000, 2000, 4000, 8000, 16000]
-PARTICLES = 10
+PARTICLES = 8
+MOST_ITERATIONS = 24000
+BOSTON_500_EPOCHS = 2275
 Choice = dict[str, Any]
 
 
@@ -59,7 +61,7 @@ def tune(out: Path, name: str, method: str) -> Choice:
     base["sampler.beta"] = min([1.0, 1e5, 1e7], key=lambda beta: round(math.log(min(best_rung(out, rows | base | {"sampler.beta": beta}, [1000])[0], 1e300)), 2))
     trials = [base | {"sampler.step": step * factor, "prior.lambda": share / dimension} for step, share in itertools.product([0.1, 0.2], [3, 1, 0.1])]
     (_, iterations), choice = min(((best_rung(out, rows | trial, RUNGS), trial) for trial in trials), key=lambda pair: pair[0])
-    return choice | {"sampler.iterations": round(iterations * growth, -2)}
+    return choice | {"sampler.iterations": min(round(iterations * growth, -2), MOST_ITERATIONS)}
 
 
 def scores(out: Path, name: str, choice: Choice, splits: range) -> np.ndarray:
@@ -77,6 +79,8 @@ def experiment(out: Path) -> Rows:
     for name, method in itertools.product(SETS, METHODS):
         choice = tune(out, name, method)
         for particles in [PARTICLES, 200] if name == "boston" else [PARTICLES]:
+            if particles == 200:
+                choice["sampler.iterations"] = min(choice["sampler.iterations"], BOSTON_500_EPOCHS)
             rmse, log_likelihood = scores(out, name, choice | {"sampler.particles": particles}, range(5)).T
             chosen = "h {:g}, λ {:.2g}/d, β {:g}, {:.0f} steps".format(choice["sampler.step"], choice["prior.lambda"] * weight_count(name), choice["sampler.beta"], choice["sampler.iterations"])
             rows.append({"set": name, "method": method, "particles": particles, "RMSE": with_error(rmse, 4), "log-likelihood": with_error(log_likelihood, 2), "chosen": chosen})

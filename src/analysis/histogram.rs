@@ -3,12 +3,15 @@
 //! Bins are even in z/(|z| + 2) for a standardised z: narrow in the middle, and with no value outside. Counts are
 //! whole numbers, so their sums are the same on any number of ranks. Two share an f64, to halve the memory.
 
+use std::array::from_fn;
+
 use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::QUANTILES;
 use crate::comm::Comm;
 use crate::math::rows::{flat, flat_mut, rows, rows_mut};
+use crate::math::vector::vectorized;
 
 const BINS: usize = 64;
 /// The second count of a pair is in units of this, which is thus the most draws that may be counted.
@@ -42,17 +45,22 @@ impl Histogram {
             .par_chunks_mut(BLOCK * WIDTH)
             .zip(flat(&self.frames).par_chunks(BLOCK * 2));
         blocks.enumerate().for_each(|(block, (counts, frames))| {
-            for draw in draws.chunks(dimension) {
-                let each = draw[block * BLOCK..]
-                    .iter()
-                    .zip(frames.chunks_exact(2))
-                    .zip(counts.chunks_exact_mut(WIDTH));
-                for ((value, frame), counts) in each {
-                    let z = (value - frame[0]) * frame[1];
-                    let bin = (((z / (z.abs() + 2.0) + 1.0) * WIDTH as f64) as u32 as usize).min(BINS - 1);
-                    counts[bin / 2] += [1.0, MOST_DRAWS as f64][bin % 2];
+            let [centres, sharpness]: [[f64; BLOCK]; 2] =
+                [0, 1].map(|part| from_fn(|at| frames.get(2 * at + part).copied().unwrap_or(0.0)));
+            vectorized!(for draw in draws.chunks(dimension) {
+                let mut bins = [0; BLOCK];
+                for ((bin, value), (centre, sharpness)) in
+                    bins.iter_mut().zip(&draw[block * BLOCK..]).zip(centres.iter().zip(&sharpness))
+                {
+                    let z = (value - centre) * sharpness;
+                    // Adding 1.5·2⁵² rounds into the low bits, which vectorises where a cast does not.
+                    let place = (z / (z.abs() + 2.0) + 1.0) * (WIDTH as f64 - 1e-9) - (0.5 - 1e-9);
+                    *bin = (place + (3_u64 << 51) as f64).to_bits() as usize % BINS;
                 }
-            }
+                for (counts, bin) in counts.as_chunks_mut::<WIDTH>().0.iter_mut().zip(bins) {
+                    counts[bin / 2 % WIDTH] += [1.0, MOST_DRAWS as f64][bin % 2];
+                }
+            });
         });
     }
 

@@ -151,7 +151,7 @@ impl Pool {
             let each = block.par_chunks(d).zip(user.par_chunks_mut(d)).zip(means.zip(squares));
             each.with_min_len(4096 / d + 1).for_each(|((x, user), (means, squares))| {
                 units.to_user(x, user);
-                vectorized!(for ((value, mean), square) in
+                vectorized!([weight] for ((value, mean), square) in
                     user.iter().zip(means.iter_mut()).zip(squares.iter_mut())
                 {
                     let surprise = value - *mean;

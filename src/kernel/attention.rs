@@ -17,14 +17,15 @@ const TRUSTED_SCORE: f64 = 3e5;
 
 /// The points less a centre that a few outliers cannot drag away, so that their products keep their digits.
 pub(crate) fn centred(team: Team, points: &Array2<f64>) -> Spare {
-    let (few, width) = (team.shards.first(7), points.ncols());
+    let (few, width) = (team.shards.first(5), points.ncols());
     let mut sample =
         team.comm.gather_rows(&few, &flat(points)[..few.range(team.comm.rank()).len() * width], width);
     // A bubble sort of every column at once, as far as the median.
     for row in (few.total() / 2..few.total()).rev().flat_map(|settled| 0..settled) {
         let (low, high) = sample[row * width..].split_at_mut(width);
         vectorized!(for (low, high) in low.iter_mut().zip(high) {
-            (*low, *high) = (low.min(*high), low.max(*high));
+            let is_sorted = *low < *high;
+            (*low, *high) = (if is_sorted { *low } else { *high }, if is_sorted { *high } else { *low });
         });
     }
     let (median, mut centred) = (&sample[few.total() / 2 * width..], spare(points.dim()));
@@ -113,7 +114,7 @@ impl Attention {
         let finish = each.map(|(((pull, own), Running { top, total, .. }), bias)| {
             let own_weight = (bias - top).exp();
             let share = 1.0 / (total + own_weight);
-            vectorized!(for (sum, own) in pull.iter_mut().zip(own) {
+            vectorized!([total, share] for (sum, own) in pull.iter_mut().zip(own) {
                 *sum = if total > 0.0 { (*sum - total * own) * share } else { 0.0 };
             });
             own_weight * share
@@ -146,7 +147,7 @@ fn absorb_block(
     let had_weight = running.iter().any(|running| running.has_sums);
     for (row, (scores, running)) in weights.outer_iter_mut().zip(&mut *running).enumerate() {
         let (scores, norm) = (scores.into_slice().expect("rows are contiguous"), queries.notes[[row, 0]]);
-        vectorized!(for (score, offset) in scores.iter_mut().zip(&offsets) {
+        vectorized!([precision, norm] for (score, offset) in scores.iter_mut().zip(&offsets) {
             *score = precision * (*score - norm / 2.0) + offset;
         });
         if precision * (norm + widest) > TRUSTED_SCORE {
@@ -162,7 +163,7 @@ fn absorb_block(
             running.total *= fall;
             scale(sums.row_mut(row).into_slice().expect("rows are contiguous"), fall);
         }
-        let added = vectorized!({
+        let added = vectorized!([top] {
             for score in scores.iter_mut() {
                 let weight = exp_nonpositive(*score - top);
                 *score = if *score - top < -NEGLIGIBLE { 0.0 } else { weight };

@@ -69,15 +69,17 @@ fn update_panel(y: &mut [Row], targets: &Range<usize>, terms: [Term; PANEL], h: 
     let mut buffer = scratch(PANEL * (2 * y.len() + targets.len()));
     let (proxes, rest) = buffer.as_chunks_mut::<PANEL>().0.split_at_mut(y.len());
     let (log_weights, means) = rest.split_at_mut(y.len());
-    let weigh = |term: &Term, y: f64| {
+    let weigh = move |term: &Term, y: f64| {
         let prox = term.prox(y, h);
         (prox, beta / 2.0 * (term.value(prox) + (prox - y) * (prox - y) * (0.5 / h)))
     };
     if terms.iter().all(|term| *term == terms[0]) {
-        let (term, out) =
-            (terms[0], proxes.as_flattened_mut().iter_mut().zip(log_weights.as_flattened_mut()));
-        vectorized!(for ((prox, log_weight), &y) in out.zip(y.as_flattened()) {
-            (*prox, *log_weight) = weigh(&term, y);
+        vectorized!({
+            let (term, weigh) = (terms[0], weigh);
+            let out = proxes.as_flattened_mut().iter_mut().zip(log_weights.as_flattened_mut());
+            for ((prox, log_weight), &y) in out.zip(y.as_flattened()) {
+                (*prox, *log_weight) = weigh(&term, y);
+            }
         });
     } else {
         for ((prox, log_weight), y) in proxes.iter_mut().zip(log_weights.iter_mut()).zip(y.iter()) {

@@ -3,7 +3,16 @@
 //! Sums run in a fixed number of lanes and nothing is fused, so every level gives the same bits.
 
 /// Compiles a block once for each SIMD level. Whatever it calls must be `#[inline(always)]`.
+///
+/// The block borrows what it uses. A loop that stores would reread its constants each turn, so name them first,
+/// as in `vectorized!([h, term] for …)`, and the block works on copies.
 macro_rules! vectorized {
+    ([$($constant:ident),+] $body:expr) => {
+        vectorized!({
+            let ($($constant,)+) = ($($constant,)+);
+            $body
+        })
+    };
     ($body:expr) => {
         $crate::math::vector::dispatch(
             #[inline(always)]
@@ -68,15 +77,11 @@ pub(crate) fn all_finite(values: &[f64]) -> bool {
 
 /// y ← y + factor·x.
 pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
-    vectorized!(for (y, x) in y.iter_mut().zip(x) {
-        *y += factor * x;
-    });
+    vectorized!([factor] y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x));
 }
 
 pub(crate) fn scale(values: &mut [f64], factor: f64) {
-    vectorized!(for value in values {
-        *value *= factor;
-    });
+    vectorized!([factor] values.iter_mut().for_each(|value| *value *= factor));
 }
 
 /// eˣ for x ≤ 0, to 3 ulp and free of branches. Below −700 it gives e⁻⁷⁰⁰.

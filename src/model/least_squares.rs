@@ -6,7 +6,7 @@ use super::{Model, Noise};
 use crate::math::dense::largest_eigenvalue;
 use crate::math::random::Stream;
 use crate::math::scratch::{Scratch, scratch};
-use crate::math::vector::{add_scaled, dot, scale};
+use crate::math::vector::{add_scaled, dot, scale, vectorized};
 use crate::operator::{Chain, Operator, Wavelet};
 use crate::prior::{Elementwise, Term};
 
@@ -77,6 +77,18 @@ impl LeastSquares {
         self.chain.noisy_adjoint(&residual, Some((self.noise.sd / beta.sqrt(), stream)), auxiliary);
         auxiliary.iter_mut().zip(x).for_each(|(auxiliary, x)| *auxiliary = x - shrink * *auxiliary);
         value
+    }
+
+    /// Mirrors the auxiliary point in its mean given x, which keeps its law.
+    pub(crate) fn reflect_auxiliary(&self, x: &[f64], auxiliary: &mut [f64]) {
+        let mut slope = scratch(x.len());
+        self.chain.adjoint(&self.residual(x).0, &mut slope);
+        vectorized!({
+            let shrink = 1.0 / self.chain.bound();
+            for ((auxiliary, x), slope) in auxiliary.iter_mut().zip(x).zip(slope.iter()) {
+                *auxiliary = 2.0 * (x - shrink * slope) - *auxiliary;
+            }
+        });
     }
 
     pub(crate) fn decoupled_variance(&self, beta: f64) -> f64 {

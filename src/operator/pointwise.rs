@@ -62,7 +62,7 @@ impl Stage for Multiplier {
 /// Adds to each value a normal draw of sd `sd` times its own scale.
 pub(super) fn add_uneven_noise(scales: &[f64], sd: f64, stream: &mut Stream, x: &mut [f64]) {
     stream.with_normals(x.len(), |first, normals| {
-        vectorized!(for ((x, scale), normal) in x[first..].iter_mut().zip(&scales[first..]).zip(normals) {
+        vectorized!([sd] for ((x, scale), normal) in x[first..].iter_mut().zip(&scales[first..]).zip(normals) {
             *x += sd * scale * normal;
         });
     });

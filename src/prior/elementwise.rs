@@ -2,6 +2,7 @@
 
 use super::{Prior, Term, Tilted};
 use crate::math::random::Stream;
+use crate::math::scratch::scratch;
 use crate::math::vector::{sum_pairs, vectorized};
 
 pub(crate) struct Elementwise {
@@ -59,6 +60,24 @@ impl Elementwise {
         }
     }
 
+    /// Moves x to the far side of [`Self::draw_tilted`]'s law, and keeps that law.
+    pub(crate) fn reflect_tilted(
+        &self,
+        means: &[f64],
+        variance: f64,
+        beta: f64,
+        stream: &mut Stream,
+        x: &mut [f64],
+    ) {
+        let (run, mut margins) = (self.dimension / self.terms.len(), scratch(x.len()));
+        stream.bulk().fill_exponential(&mut margins);
+        for (((&term, means), margins), x) in
+            self.terms.iter().zip(means.chunks(run)).zip(margins.chunks(run)).zip(x.chunks_mut(run))
+        {
+            Tilted::new(term, variance, beta).reflect_each(means, margins, x);
+        }
+    }
+
     /// The log normaliser of [`Self::draw_tilted`]'s law, up to a constant.
     pub(crate) fn log_tilted_normalizer(&self, means: &[f64], variance: f64, beta: f64) -> f64 {
         let of =
@@ -67,9 +86,9 @@ impl Elementwise {
     }
 
     #[inline(always)]
-    fn apply(&self, x: &[f64], out: &mut [f64], update: impl Fn(&Term, f64, f64) -> f64) {
+    fn apply(&self, x: &[f64], out: &mut [f64], update: impl Fn(&Term, f64, f64) -> f64 + Copy) {
         if let [term] = self.terms[..] {
-            vectorized!(for (out, &x) in out.iter_mut().zip(x) {
+            vectorized!([term, update] for (out, &x) in out.iter_mut().zip(x) {
                 *out = update(&term, x, *out);
             });
         } else {
@@ -87,7 +106,7 @@ impl Prior for Elementwise {
     }
 
     fn prox(&self, y: &[f64], h: f64, out: &mut [f64]) {
-        self.apply(y, out, |term, y, _| term.prox(y, h));
+        self.apply(y, out, move |term, y, _| term.prox(y, h));
     }
 
     fn add_subgradient(&self, x: &[f64], gradient: &mut [f64]) {

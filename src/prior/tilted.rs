@@ -71,11 +71,14 @@ impl Tilted {
             (next, waiting) = (next + count - waiting, 0);
             bulk.fill_normal(&mut proposals[..count]);
             bulk.fill_exponential(&mut margins[..count]);
-            vectorized!(for ((proposal, margin), &centre) in
-                proposals.iter_mut().zip(&mut margins).zip(&centres[..count])
-            {
-                let (x, cost) = self.propose(centre, *proposal);
-                (*proposal, *margin) = (x, *margin - cost);
+            vectorized!({
+                let tilted = *self;
+                for ((proposal, margin), &centre) in
+                    proposals.iter_mut().zip(&mut margins).zip(&centres[..count])
+                {
+                    let (x, cost) = tilted.propose(centre, *proposal);
+                    (*proposal, *margin) = (x, *margin - cost);
+                }
             });
             for slot in 0..count {
                 x[places[slot]] = proposals[slot];
@@ -88,6 +91,20 @@ impl Tilted {
             .copied()
             .chain(next..means.len())
             .for_each(|place| x[place] = self.draw(means[place], stream));
+    }
+
+    /// Mirrors each x in its mode, unless that lowers the log density by more than its margin, an exponential draw.
+    pub(crate) fn reflect_each(&self, means: &[f64], margins: &[f64], x: &mut [f64]) {
+        vectorized!({
+            let (term, variance) = (self.term, self.variance);
+            for ((x, &mean), margin) in x.iter_mut().zip(means).zip(margins) {
+                let mirrored = 2.0 * term.prox(mean, variance) - *x;
+                let rise = (mirrored - *x) * (mirrored + *x - 2.0 * mean) * (0.5 / variance)
+                    + term.value(mirrored)
+                    - term.value(*x);
+                *x = if (rise <= *margin) & (term.project(mirrored) == mirrored) { mirrored } else { *x };
+            }
+        });
     }
 
     fn draw_by_sides(&self, mean: f64, stream: &mut Stream) -> f64 {

@@ -41,15 +41,16 @@ impl Prior for TotalVariation {
         };
         for round in 0..PROX_ROUNDS {
             primal(&ahead, out);
-            let (slopes, momentum, mut moving) =
-                (self.differences_of(out), round as f64 / (round + 3) as f64, false);
-            vectorized!(
+            let slopes = self.differences_of(out);
+            let moving = vectorized!({
+                let (reach, momentum, mut moving) = (reach, round as f64 / (round + 3) as f64, false);
                 for ((dual, ahead), slope) in dual.iter_mut().zip(ahead.iter_mut()).zip(slopes.iter()) {
                     let next = (*ahead + slope / Differences::BOUND).max(-reach).min(reach);
                     moving |= (next - *ahead).abs() > SETTLED * reach;
                     (*dual, *ahead) = (next, next + momentum * (next - *dual));
                 }
-            );
+                moving
+            });
             if !moving {
                 break;
             }

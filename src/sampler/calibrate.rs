@@ -13,6 +13,8 @@ use crate::math::stats::mean;
 
 const ROUNDS_A_BLOCK: usize = 40;
 const MOST_BLOCKS: usize = 20;
+/// The values move once a sweep, so many short sweeps settle sooner than a few long ones.
+const MOST_EFFORT: f64 = 4.0;
 /// Logs of the values have settled when a block's mean moves by less than this.
 const SETTLED: f64 = 0.01;
 /// Plain EM is slow when most coordinates are unobserved. Any factor below 2 is stable.
@@ -45,6 +47,7 @@ pub(crate) fn calibrate(target: &mut Target, unknowns: Unknowns, refiner: &Refin
             let mut logs = [0.0; 2];
             for iteration in block * ROUNDS_A_BLOCK..(block + 1) * ROUNDS_A_BLOCK {
                 refiner.sweep(Step { team, target, seed, iteration }, usize::MAX, &mut tuning, &mut x);
+                tuning.effort = tuning.effort.min(MOST_EFFORT);
                 let parts = rows(&x).map(|x| (target.model.value(x), target.prior.value(x)));
                 let (f, g): (Vec<f64>, Vec<f64>) = parts.unzip();
                 let values = maximize(target, unknowns, mean(&f), mean(&g));

@@ -108,10 +108,18 @@ impl Gibbs for Lasso {
     const NAME: &'static str = "scale-mixture Gibbs";
     const AMBITION: (f64, f64) = (0.4, 32.0);
 
-    fn update(&self, target: &Target, x: &mut [f64], stream: &mut Stream) -> f64 {
+    fn update(&self, target: &Target, steps: usize, x: &mut [f64], stream: &mut Stream) -> f64 {
+        let value = target.model.value(x);
+        (0..steps).for_each(|_| self.step(target, x, stream));
+        value
+    }
+}
+
+impl Lasso {
+    fn step(&self, target: &Target, x: &mut [f64], stream: &mut Stream) {
         let model = target.model.downcast::<Linear>().expect("chosen for this model");
         let prior = target.prior.downcast::<Elementwise>().expect("chosen for this prior");
-        let (value, beta, sd) = (target.model.value(x), target.beta, model.noise.sd / target.beta.sqrt());
+        let (beta, sd) = (target.beta, model.noise.sd / target.beta.sqrt());
         let precision = |&column: &usize| {
             let term = prior.term(column);
             beta * term.ridge
@@ -129,6 +137,5 @@ impl Gibbs for Lasso {
             let columns = self.penalised.iter().chain(&self.free);
             columns.zip(drawn.iter().chain(&free)).for_each(|(&column, &value)| x[column] = value);
         }
-        value
     }
 }

@@ -46,13 +46,13 @@ trait Exact: Sync {
     fn adapt(&self, _step: Step, _warmup: usize, _x: &Array2<f64>, _seen: &Seen, _tuning: &mut Tuning) {}
 }
 
-/// A kernel that never rejects and has nothing to tune. A sweep repeats it as often as the effort says.
+/// A kernel that never rejects and has nothing to tune. A sweep takes about as many steps as the effort says.
 trait Gibbs: Sync {
     const NAME: &'static str;
     const AMBITION: (f64, f64);
 
-    /// Returns f before the update.
-    fn update(&self, target: &Target, x: &mut [f64], stream: &mut Stream) -> f64;
+    /// Returns f before the steps.
+    fn update(&self, target: &Target, steps: usize, x: &mut [f64], stream: &mut Stream) -> f64;
 }
 
 impl<G: Gibbs> Exact for G {
@@ -68,15 +68,14 @@ impl<G: Gibbs> Exact for G {
         &self,
         target: &Target,
         tuning: &Tuning,
-        _: f64,
+        luck: f64,
         chains: &mut [f64],
         streams: &mut [Stream],
     ) -> Vec<Outcome> {
+        // A fixed number of reflections could bring some direction back to where it began.
+        let steps = (1.0 + (tuning.effort - 1.0) * (0.5 + luck)).round() as usize;
         let sweep = |(x, stream): (&mut [f64], &mut Stream)| {
-            let potential = target.prior.value(x) + self.update(target, x, stream);
-            for _ in 1..tuning.effort as usize {
-                self.update(target, x, stream);
-            }
+            let potential = target.prior.value(x) + self.update(target, steps, x, stream);
             Outcome { potential, acceptance: None }
         };
         chains.chunks_mut(target.dimension()).zip(streams).map(sweep).collect()

@@ -10,7 +10,7 @@ use crate::sampler::Target;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Tuning {
-    /// The work in a sweep: repeats of a Gibbs kernel, or the length of a trajectory. The least is 1.
+    /// The work in a sweep: steps of a Gibbs kernel, or the length of a trajectory. The least is 1.
     pub effort: f64,
     /// For each probed coordinate over this window: half the mean squared move, and the variance among chains.
     moves: Vec<[f64; 2]>,
@@ -56,7 +56,8 @@ impl Tuning {
         let share = quantile(shares.filter(|share| share.is_finite()), 0.1);
         if share.is_finite() {
             let factor = correlation.ln() / (1.0 - share.clamp(1e-6, 0.95)).ln();
-            self.effort = (self.effort.floor() * factor.min(4.0)).clamp(1.0, most);
+            // Trajectories move with the square of their length; for plain Gibbs the root only damps the change.
+            self.effort = (self.effort * factor.sqrt().min(4.0)).clamp(1.0, most);
         }
     }
 }
