@@ -32,7 +32,11 @@ def is_accurate(problem: Problem, mean: np.ndarray, sd: np.ndarray) -> bool:
     means, ratios = problem.errors(mean, sd)
     if problem.potentials is None:
         return bool(means.max() < 0.05 and np.abs(ratios - 1).max() < 0.05)
-    return bool(abs(np.median(ratios) - 1) < 0.03 and np.quantile(np.abs(ratios - 1), 0.9) < 0.1 and np.quantile(means, 0.9) < 0.1)
+    return bool(
+        abs(np.median(ratios) - 1) < 0.03
+        and np.quantile(np.abs(ratios - 1), 0.9) < 0.1
+        and np.quantile(means, 0.9) < 0.1
+    )
 
 
 def time_to_accuracy(problem: Problem, settings: Settings) -> tuple[float, int]:
@@ -49,7 +53,10 @@ def accuracy(name: str, problem: Problem, sampler: str) -> dict[str, object]:
     means, ratios = problem.errors(result["summary/mean"], result["summary/sd"])
     row: dict[str, object] = {"problem": name, "sampler": sampler, "seconds": f"{seconds:.2f}"}
     if problem.potentials is None:
-        return row | {"worst mean, in sds": f"{means.max():.3f}", "sd ratios": f"{ratios.min():.2f} to {ratios.max():.2f}"}
+        return row | {
+            "worst mean, in sds": f"{means.max():.3f}",
+            "sd ratios": f"{ratios.min():.2f} to {ratios.max():.2f}",
+        }
     return row | {
         "median sd ratio": f"{np.median(ratios):.3f}",
         "pixels within 10 %": f"{np.mean(np.abs(ratios - 1) < 0.1):.1%}",
@@ -65,12 +72,30 @@ def main() -> None:
             for name, make in problems.items():
                 problem = make(folder)
                 rows += [accuracy(name, problem, sampler) for sampler in SAMPLERS]
-                times = {count: time_to_accuracy(problem, {"sampler.iterations": count}) for count in (0, 20, 100)}
-                starts.append({"problem": name} | {f"{count} iterations": f"{seconds:.2f} s ({sweeps})" for count, (seconds, sweeps) in times.items()})
+                times = {
+                    count: time_to_accuracy(problem, {"sampler.iterations": count}) for count in (0, 20, 100)
+                }
+                starts.append(
+                    {"problem": name}
+                    | {
+                        f"{count} iterations": f"{seconds:.2f} s ({sweeps})"
+                        for count, (seconds, sweeps) in times.items()
+                    }
+                )
             print(markdown(rows), flush=True)
         print(markdown(starts), flush=True)
-        shares = {kind: {name: coverage(kind, folder, settings) for name, settings in SAMPLERS.items()} for kind in REPLICATES}
-        print(markdown([{"model": kind} | {name: "{:.1%} ± {:.1%}".format(*share) for name, share in row.items()} for kind, row in shares.items()]))
+        shares = {
+            kind: {name: coverage(kind, folder, settings) for name, settings in SAMPLERS.items()}
+            for kind in REPLICATES
+        }
+        print(
+            markdown(
+                [
+                    {"model": kind} | {name: "{:.1%} ± {:.1%}".format(*share) for name, share in row.items()}
+                    for kind, row in shares.items()
+                ]
+            )
+        )
 
 
 if __name__ == "__main__":

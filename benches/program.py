@@ -50,9 +50,18 @@ def command(*arguments: object, ranks: int = 0) -> list[str]:
     return [str(part) for part in (*program, *arguments)]
 
 
-def call(*arguments: object, ranks: int = 0, env: Mapping[str, str] | None = None, **options: Any) -> subprocess.CompletedProcess[str]:
+def call(
+    *arguments: object, ranks: int = 0, env: Mapping[str, str] | None = None, **options: Any
+) -> subprocess.CompletedProcess[str]:
     environment = {**os.environ, **LOCAL_MPI, **(env or {})}
-    return subprocess.run(command(*arguments, ranks=ranks), capture_output=True, text=True, env=environment, check=False, **options)
+    return subprocess.run(
+        command(*arguments, ranks=ranks),
+        capture_output=True,
+        text=True,
+        env=environment,
+        check=False,
+        **options,
+    )
 
 
 class RunError(RuntimeError):
@@ -81,7 +90,13 @@ class Result:
         return np.reshape(self["posterior/x"], (-1, self["summary/mean"].size))
 
 
-def run(job: Path, out: Path, settings: Settings | None = None, flags: Sequence[object] = ("--force",), **options: Any) -> Result:
+def run(
+    job: Path,
+    out: Path,
+    settings: Settings | None = None,
+    flags: Sequence[object] = ("--force",),
+    **options: Any,
+) -> Result:
     done = call("run", job, "--out", out, *overrides(settings or {}), *flags, **options)
     if done.returncode != 0:
         raise RunError(f"status {done.returncode}: {done.stderr}")
@@ -96,5 +111,9 @@ def ladder(job: Path, out: Path, settings: Settings, iterations: Iterable[int]) 
 
 def markdown(rows: Sequence[Mapping[str, object]]) -> str:
     headings = list(dict.fromkeys(key for row in rows for key in row))
-    lines = [headings, ["---"] * len(headings), *([str(row.get(key, "")) for key in headings] for row in rows)]
+    lines = [
+        headings,
+        ["---"] * len(headings),
+        *([str(row.get(key, "")) for key in headings] for row in rows),
+    ]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)

@@ -14,7 +14,13 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=ROOT / "out" / "paper")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
-    experiments = [mixture.experiment, logistic.experiment, imaging.restoration, imaging.sensing, network.experiment]
+    experiments = [
+        mixture.experiment,
+        logistic.experiment,
+        imaging.restoration,
+        imaging.sensing,
+        network.experiment,
+    ]
     for number in arguments.numbers:
         if number == 5 and "BRWP_DATA" not in os.environ:
             print("Experiment 5 is skipped: set BRWP_DATA to the folder that holds uci/ (see docs/paper.md).")

@@ -23,13 +23,21 @@ def shrunk(out: Path, name: str, side: int) -> Path:
 def tuned(out: Path, job: Path, method: str, validation: Path, lambdas: Sequence[float]) -> Settings:
     """The λ that suits the method best on a picture that is not reported."""
     trials = [{"sampler.method": method, "prior.lambda": value, **NO_CHECKPOINT} for value in lambdas]
-    return max(trials, key=lambda trial: run(job, out / "tuning.h5", {**trial, "model.truth": validation})["metrics/psnr"])
+    return max(
+        trials,
+        key=lambda trial: run(job, out / "tuning.h5", {**trial, "model.truth": validation})["metrics/psnr"],
+    )
 
 
 def show(figure: Figure, shape: tuple[int, int], first: int, results: dict[str, Result]) -> None:
     some = results["brwp"]
-    pictures = {"truth": some["data/truth"], "data, back-projected": some["data/back_projection"] * scale_of(some)}
-    pictures |= {f"{name}: {result['metrics/psnr']:.1f} dB": result["summary/mean"] for name, result in results.items()}
+    pictures = {
+        "truth": some["data/truth"],
+        "data, back-projected": some["data/back_projection"] * scale_of(some),
+    }
+    pictures |= {
+        f"{name}: {result['metrics/psnr']:.1f} dB": result["summary/mean"] for name, result in results.items()
+    }
     for place, (title, picture) in enumerate(pictures.items()):
         axes = figure.add_subplot(*shape, first + place + 1)
         axes.imshow(picture, cmap="gray", vmin=0, vmax=1)
@@ -43,10 +51,21 @@ def scale_of(result: Result) -> float:
 
 def restoration(out: Path) -> Rows:
     rows: Rows = []
-    figure, validation = Figure(figsize=(10, 4.9), layout="constrained"), shrunk(out, "brain_coronal_128.png", 96)
-    settings = {method: tuned(out, PAPER_JOBS / "3-restore-camera.toml", method, validation, [1.25, 2.5, 5, 10, 20, 40, 80]) for method in METHODS}
+    figure, validation = (
+        Figure(figsize=(10, 4.9), layout="constrained"),
+        shrunk(out, "brain_coronal_128.png", 96),
+    )
+    settings = {
+        method: tuned(
+            out, PAPER_JOBS / "3-restore-camera.toml", method, validation, [1.25, 2.5, 5, 10, 20, 40, 80]
+        )
+        for method in METHODS
+    }
     for row, name in enumerate(["camera", "coffee"]):
-        results = {method: run(PAPER_JOBS / f"3-restore-{name}.toml", out / "3.h5", settings[method]) for method in METHODS}
+        results = {
+            method: run(PAPER_JOBS / f"3-restore-{name}.toml", out / "3.h5", settings[method])
+            for method in METHODS
+        }
         show(figure, (2, 4), 4 * row, results)
         rows.append({"picture": name} | {method: described(result) for method, result in results.items()})
     figure.savefig(out / "paper-3.jpg", dpi=100)
@@ -59,7 +78,10 @@ def described(result: Result) -> str:
 
 def sensing(out: Path) -> Rows:
     job, validation = PAPER_JOBS / "4-sensing.toml", shrunk(out, "camera.png", 64)
-    results = {method: run(job, out / "4.h5", tuned(out, job, method, validation, [0.3, 1, 2.5, 5, 10, 20])) for method in METHODS}
+    results = {
+        method: run(job, out / "4.h5", tuned(out, job, method, validation, [0.3, 1, 2.5, 5, 10, 20]))
+        for method in METHODS
+    }
     figure = Figure(figsize=(13, 2.8), layout="constrained")
     show(figure, (1, 5), 0, results)
     many = run(job, out / "4.h5", {"sampler.particles": 1000, **NO_CHECKPOINT})
@@ -71,6 +93,11 @@ def sensing(out: Path) -> Rows:
     figure.savefig(out / "paper-4.jpg", dpi=100)
     named = {**results, "brwp, 1,000 particles": many, "exact": exact}
     return [
-        {"sampler": name, "PSNR": described(result), "η(0.1)": f"{result['hpd/threshold'][9]:.0f}", "sd of f + g": f"{np.std(result['sample_stats/potential']):.0f}"}
+        {
+            "sampler": name,
+            "PSNR": described(result),
+            "η(0.1)": f"{result['hpd/threshold'][9]:.0f}",
+            "sd of f + g": f"{np.std(result['sample_stats/potential']):.0f}",
+        }
         for name, result in named.items()
     ]

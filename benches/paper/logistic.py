@@ -21,14 +21,18 @@ def simulate(path: Path, dimension: int, seed: int) -> tuple[np.ndarray, float]:
     return truth, float(np.linalg.norm(x, 2) ** 2 / 4)
 
 
-def curves(out: Path, dimension: int, method: str, is_stable: bool, seeds: range, iterations: list[int]) -> np.ndarray:
+def curves(
+    out: Path, dimension: int, method: str, is_stable: bool, seeds: range, iterations: list[int]
+) -> np.ndarray:
     """The method "exact" is the refined posterior mean."""
     job, table, errors = PAPER_JOBS / f"2-logistic-{dimension}.toml", out.resolve() / "2.csv", []
     for seed in seeds:
         truth, curvature = simulate(table, dimension, seed)
         settings = {"seed": seed, "model.data": table, "sampler.step": 0.5 / curvature if is_stable else 0.05}
         if method == "exact":
-            results = [run(job, out / "2.h5", {**settings, "sampler.iterations": 0, "refine.sweeps": 200})] * len(iterations)
+            results = [
+                run(job, out / "2.h5", {**settings, "sampler.iterations": 0, "refine.sweeps": 200})
+            ] * len(iterations)
         else:
             results = list(ladder(job, out / "2.h5", {**settings, "sampler.method": method}, iterations))
         errors.append([np.abs(result["summary/mean"] - truth).mean() for result in results])
@@ -40,9 +44,18 @@ def experiment(out: Path) -> Rows:
     panels = {}
     for dimension in (20, 50):
         for is_stable, step in ((False, "0.05"), (True, "0.5/L")):
-            found = {method: curves(out, dimension, method, is_stable, range(1, 6), ITERATIONS) for method in [*METHODS, "exact"]}
+            found = {
+                method: curves(out, dimension, method, is_stable, range(1, 6), ITERATIONS)
+                for method in [*METHODS, "exact"]
+            }
             panels[f"d = {dimension}, h = {step}"] = found
-            rows.append({"d": dimension, "h": step, **{method: with_error(errors[:, -1]) for method, errors in found.items()}})
+            rows.append(
+                {
+                    "d": dimension,
+                    "h": step,
+                    **{method: with_error(errors[:, -1]) for method, errors in found.items()},
+                }
+            )
             curves(out, dimension, "prgo", is_stable, range(1, 2), [100])
             rows[-1]["prgo accepts"] = f"{Result(out / '2.h5')['trace/acceptance'][50:].mean():.0%}"
     draw_curves(out / "paper-2.png", ITERATIONS, panels, "mean absolute error")

@@ -29,9 +29,22 @@ def marginal_kl(result: Result) -> float:
     return float(np.mean(divergences))
 
 
-def curves(out: Path, dimension: int, method: str, seeds: range, iterations: list[int], step: float = 0.02) -> np.ndarray:
-    job, settings = PAPER_JOBS / f"1-mixture-{dimension}.toml", {"sampler.method": method, "sampler.step": step}
-    return np.array([[marginal_kl(result) for result in ladder(job, out / "1.h5", {**settings, "seed": seed}, iterations)] for seed in seeds])
+def curves(
+    out: Path, dimension: int, method: str, seeds: range, iterations: list[int], step: float = 0.02
+) -> np.ndarray:
+    job, settings = (
+        PAPER_JOBS / f"1-mixture-{dimension}.toml",
+        {"sampler.method": method, "sampler.step": step},
+    )
+    return np.array(
+        [
+            [
+                marginal_kl(result)
+                for result in ladder(job, out / "1.h5", {**settings, "seed": seed}, iterations)
+            ]
+            for seed in seeds
+        ]
+    )
 
 
 def experiment(out: Path) -> Rows:
@@ -41,9 +54,20 @@ def experiment(out: Path) -> Rows:
         for method in METHODS:
             found = curves(out, dimension, method, range(1, 6), ITERATIONS)
             panels.setdefault(f"d = {dimension}", {})[method] = found
-            scores = [curves(out, dimension, method, range(TUNING_SEED, TUNING_SEED + 1), [500], step).item() for step in STEPS]
+            scores = [
+                curves(out, dimension, method, range(TUNING_SEED, TUNING_SEED + 1), [500], step).item()
+                for step in STEPS
+            ]
             step = STEPS[int(np.argmin(scores))]
             tuned = curves(out, dimension, method, range(1, 6), [500], step)[:, 0]
-            rows.append({"d": dimension, "method": method, "500 iterations": with_error(found[:, ITERATIONS.index(500)]), "2,000": with_error(found[:, -1]), "500, tuned step": f"{with_error(tuned)} (h = {step})"})
+            rows.append(
+                {
+                    "d": dimension,
+                    "method": method,
+                    "500 iterations": with_error(found[:, ITERATIONS.index(500)]),
+                    "2,000": with_error(found[:, -1]),
+                    "500, tuned step": f"{with_error(tuned)} (h = {step})",
+                }
+            )
     draw_curves(out / "paper-1.png", ITERATIONS, panels, "marginal KL")
     return rows

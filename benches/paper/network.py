@@ -32,10 +32,14 @@ def weight_count(name: str) -> int:
 def validation(out: Path, name: str) -> tuple[Choice, float]:
     """Settings for the rows that no split tests on, and how many times more rows a split trains on."""
     data = np.loadtxt(folder_of(name) / "data.txt")
-    tested = np.concatenate([np.loadtxt(folder_of(name) / f"index_test_{split}.txt", int) for split in range(5)])
+    tested = np.concatenate(
+        [np.loadtxt(folder_of(name) / f"index_test_{split}.txt", int) for split in range(5)]
+    )
     path, kept = out.resolve() / f"5-{name}.txt", np.delete(data, tested, axis=0)
     np.savetxt(path, kept)
-    return {"model.data": path, "model.test_fraction": 0.25, "sampler.particles": 4}, 0.9 * len(data) / (0.75 * len(kept))
+    return {"model.data": path, "model.test_fraction": 0.25, "sampler.particles": 4}, 0.9 * len(data) / (
+        0.75 * len(kept)
+    )
 
 
 def best_rung(out: Path, settings: Choice, rungs: list[int]) -> tuple[float, int]:
@@ -58,9 +62,19 @@ def tune(out: Path, name: str, method: str) -> Choice:
     # Plain BRWP moves by half its step.
     factor = 2 if method == "brwp-plain" else 1
     base = {"sampler.method": method, "sampler.step": 0.1 * factor}
-    base["sampler.beta"] = min([1.0, 1e5, 1e7], key=lambda beta: round(math.log(min(best_rung(out, rows | base | {"sampler.beta": beta}, [1000])[0], 1e300)), 2))
-    trials = [base | {"sampler.step": step * factor, "prior.lambda": share / dimension} for step, share in itertools.product([0.1, 0.2], [3, 1, 0.1])]
-    (_, iterations), choice = min(((best_rung(out, rows | trial, RUNGS), trial) for trial in trials), key=lambda pair: pair[0])
+    base["sampler.beta"] = min(
+        [1.0, 1e5, 1e7],
+        key=lambda beta: round(
+            math.log(min(best_rung(out, rows | base | {"sampler.beta": beta}, [1000])[0], 1e300)), 2
+        ),
+    )
+    trials = [
+        base | {"sampler.step": step * factor, "prior.lambda": share / dimension}
+        for step, share in itertools.product([0.1, 0.2], [3, 1, 0.1])
+    ]
+    (_, iterations), choice = min(
+        ((best_rung(out, rows | trial, RUNGS), trial) for trial in trials), key=lambda pair: pair[0]
+    )
     return choice | {"sampler.iterations": min(round(iterations * growth, -2), MOST_ITERATIONS)}
 
 
@@ -68,7 +82,10 @@ def scores(out: Path, name: str, choice: Choice, splits: range) -> np.ndarray:
     """Test RMSE and log-likelihood, a row for each split."""
     found = []
     for split in splits:
-        rows = {"model.data": folder_of(name) / "data.txt", "model.test_rows": folder_of(name) / f"index_test_{split}.txt"}
+        rows = {
+            "model.data": folder_of(name) / "data.txt",
+            "model.test_rows": folder_of(name) / f"index_test_{split}.txt",
+        }
         result = run(JOB, out / "5.h5", {"seed": split, "checkpoint.at_end": False} | rows | choice)
         found.append([result["metrics/test_rmse"], result["metrics/test_log_likelihood"]])
     return np.array(found)
@@ -82,7 +99,21 @@ def experiment(out: Path) -> Rows:
             if particles == 200:
                 choice["sampler.iterations"] = min(choice["sampler.iterations"], BOSTON_500_EPOCHS)
             rmse, log_likelihood = scores(out, name, choice | {"sampler.particles": particles}, range(5)).T
-            chosen = "h {:g}, λ {:.2g}/d, β {:g}, {:.0f} steps".format(choice["sampler.step"], choice["prior.lambda"] * weight_count(name), choice["sampler.beta"], choice["sampler.iterations"])
-            rows.append({"set": name, "method": method, "particles": particles, "RMSE": with_error(rmse, 4), "log-likelihood": with_error(log_likelihood, 2), "chosen": chosen})
+            chosen = "h {:g}, λ {:.2g}/d, β {:g}, {:.0f} steps".format(
+                choice["sampler.step"],
+                choice["prior.lambda"] * weight_count(name),
+                choice["sampler.beta"],
+                choice["sampler.iterations"],
+            )
+            rows.append(
+                {
+                    "set": name,
+                    "method": method,
+                    "particles": particles,
+                    "RMSE": with_error(rmse, 4),
+                    "log-likelihood": with_error(log_likelihood, 2),
+                    "chosen": chosen,
+                }
+            )
             print(*rows[-1].values(), sep="  ", flush=True)
     return rows

@@ -50,7 +50,10 @@ class RealMri:
         return fft.irfft2(fft.rfft2(images) * factors, self.kspace.shape)
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        return self.basis.analyse(self.filtered(self.basis.synthesise(x), self.weights) - self.zero_filled) / self.noise_sd**2
+        return (
+            self.basis.analyse(self.filtered(self.basis.synthesise(x), self.weights) - self.zero_filled)
+            / self.noise_sd**2
+        )
 
     def potential(self, x: np.ndarray, lam: float) -> np.ndarray:
         residual = (centred_fourier(self.basis.synthesise(x)) - self.kspace) * (self.kspace != 0)

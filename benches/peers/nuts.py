@@ -31,7 +31,11 @@ class Regression:
         slopes = numpyro.sample("slopes", prior.expand([self.x.shape[1]]))
         flat = distributions.ImproperUniform(distributions.constraints.real, (), ())
         predictor = self.x @ slopes + numpyro.sample("intercept", flat)
-        law = distributions.Normal(predictor, 54.0) if self.is_linear else distributions.Bernoulli(logits=predictor)
+        law = (
+            distributions.Normal(predictor, 54.0)
+            if self.is_linear
+            else distributions.Bernoulli(logits=predictor)
+        )
         numpyro.sample("y", law, obs=self.y)
 
     def sampler(self, warmup: int, draws: int) -> Callable[[int], np.ndarray]:
@@ -39,7 +43,9 @@ class Regression:
 
         @jax.jit
         def sample(key: Any) -> Any:
-            chain = MCMC(NUTS(self.model, dense_mass=True), num_warmup=warmup, num_samples=draws, progress_bar=False)
+            chain = MCMC(
+                NUTS(self.model, dense_mass=True), num_warmup=warmup, num_samples=draws, progress_bar=False
+            )
             chain.run(key)
             return chain.get_samples()
 
@@ -53,5 +59,7 @@ class Regression:
 
 if __name__ == "__main__":
     reference = Regression("breast_cancer").sampler(3000, 200_000)(0)
-    about = f"python -m benches.peers.nuts: 200,000 NUTS draws; lambda = {LOGISTIC_LAMBDA}; the intercept is last"
+    about = (
+        f"python -m benches.peers.nuts: 200,000 NUTS draws; lambda = {LOGISTIC_LAMBDA}; the intercept is last"
+    )
     print(json.dumps({"about": about, "mean": reference.mean(0).tolist(), "sd": reference.std(0).tolist()}))

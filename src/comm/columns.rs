@@ -40,7 +40,7 @@ impl Exchange {
     fn seconds(self, particles: usize, dimension: usize, ranks: usize) -> f64 {
         const LATENCY: f64 = 2e-6;
         const SECONDS_A_VALUE_SENT: f64 = 8.0 / 2e9;
-        const SECONDS_A_SOURCE_OR_TARGET: f64 = 12e-9;
+        const SECONDS_A_SOURCE_OR_TARGET: f64 = 7e-9;
         let (n, d, p) = (particles as f64, dimension as f64, ranks as f64);
         let rounds = self.rounds(particles, dimension, ranks).len() as f64;
         let slice = (dimension.div_ceil(ALIGNMENT).div_ceil(ranks) * ALIGNMENT).min(dimension) as f64;

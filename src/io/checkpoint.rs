@@ -76,7 +76,7 @@ pub(crate) struct Checkpoint<'a> {
 
 impl<'a> Checkpoint<'a> {
     pub(crate) fn open(comm: &'a Comm, path: &Path) -> Result<Self> {
-        let file = comm.is_root().then(|| File::open(path).map_err(|error| damaged(path, error)));
+        let file = comm.is_root().then(|| hdf::open(path).map_err(|error| damaged(path, error)));
         Ok(Self { comm, path: path.into(), file: comm.agree(file.transpose())? })
     }
 

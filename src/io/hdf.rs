@@ -3,16 +3,28 @@
 use std::path::Path;
 
 use hdf5::types::VarLenUnicode;
-use hdf5::{File, Location};
+use hdf5::{File, FileBuilder, Location};
 
 use crate::error::{Error, Result};
 
 /// Of both kinds of file. A release that changes it must still open every earlier one.
 const FORMAT_VERSION: i64 = 1;
 
+/// HDF5's own locks fail on some shared file systems, and would let a reader block a run. None is needed: a
+/// published file never changes, and the output's lock keeps two writers apart.
+fn options() -> FileBuilder {
+    let mut options = File::with_options();
+    options.fapl().file_locking(false);
+    options
+}
+
+pub(super) fn open(path: &Path) -> hdf5::Result<File> {
+    options().open(path)
+}
+
 pub(super) fn create(path: &Path) -> hdf5::Result<File> {
     // From the 1.10 layout on, HDF5 checksums its own structures, so damage is an error and not a crash.
-    let file = File::with_options().with_fapl(|access| access.libver_v110()).create(path)?;
+    let file = options().with_fapl(|access| access.libver_v110()).create(path)?;
     file.new_attr::<i64>().create("format_version")?.write_scalar(&FORMAT_VERSION)?;
     Ok(file)
 }

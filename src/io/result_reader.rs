@@ -19,7 +19,7 @@ impl ResultFile {
         let cure = "give the .h5 file that `brwp run` wrote";
         std::fs::File::open(path)
             .map_err(|error| Error::in_file(path, format!("cannot be opened ({error}); {cure}")))?;
-        let file = File::open(path)
+        let file = hdf::open(path)
             .map_err(|_| Error::in_file(path, format!("it is not HDF5, or is damaged; {cure}")))?;
         let version = hdf::version(&file).ok().filter(|_| file.link_exists("posterior"));
         hdf::check_version(

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use signal_hook::flag;
 
 use crate::error::{Error, Result};
@@ -35,6 +35,8 @@ impl Watch {
         let register = || {
             flag::register_conditional_default(SIGINT, is_interrupted.clone())?;
             flag::register(SIGINT, is_interrupted.clone())?;
+            // Caught, a limit on file size becomes a failed write instead of a death.
+            flag::register(SIGXFSZ, Arc::default())?;
             [SIGINT, SIGTERM, SIGUSR1]
                 .into_iter()
                 .try_for_each(|signal| flag::register(signal, is_signalled.clone()).map(drop))

@@ -33,7 +33,7 @@ fn validated(text: &str) -> String {
 
 /// Reads only `rows` of the first axis, or else everything.
 pub(super) fn read(path: &Path, wanted: Option<&str>, rows: Option<&Range<usize>>) -> Parsed<Rows> {
-    let file = File::open(path)?;
+    let file = crate::io::hdf::open(path)?;
     let dataset = match wanted.and_then(|name| file.dataset(name).ok()) {
         Some(dataset) => dataset,
         None => {

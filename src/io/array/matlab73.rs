@@ -15,7 +15,7 @@ const SPARSE_ROWS: &str = "MATLAB_sparse";
 
 /// A field of a struct is named `scan.kspace`.
 pub(super) fn read(path: &Path, wanted: Option<&str>) -> Parsed<Stored> {
-    let file = File::open(path)?;
+    let file = crate::io::hdf::open(path)?;
     let dotted = |path: &str| path.trim_start_matches('/').replace('/', ".");
     let names: Vec<_> = find_members(&file, is_array)?.iter().map(|path| dotted(path)).collect();
     let member = choose(&names, wanted.map(dotted).as_deref())?.replace('.', "/");

@@ -14,7 +14,7 @@ pub(super) struct Auxiliary;
 
 impl Gibbs for Auxiliary {
     const NAME: &'static str = "auxiliary Gibbs";
-    const AMBITION: (f64, f64) = (0.45, 48.0);
+    const AMBITION: (f64, f64) = (0.25, 48.0);
 
     fn update(&self, target: &Target, steps: usize, x: &mut [f64], stream: &mut Stream) -> f64 {
         let model = target.model.downcast::<LeastSquares>().expect("chosen for this model");

@@ -19,7 +19,7 @@ pub(super) struct Lines;
 
 impl Gibbs for Lines {
     const NAME: &'static str = "auxiliary Gibbs by lines";
-    const AMBITION: (f64, f64) = (0.45, 48.0);
+    const AMBITION: (f64, f64) = (0.25, 48.0);
 
     fn update(&self, target: &Target, steps: usize, x: &mut [f64], stream: &mut Stream) -> f64 {
         let model = target.model.downcast::<LeastSquares>().expect("chosen for this model");

@@ -1,0 +1,58 @@
+# Each target installs whatever it lacks, and says so.
+
+PYTHON := .venv/bin/python
+PROGRAM := $(or $(CARGO_TARGET_DIR),target)/release/brwp
+SCRIPTS := .ci/run $(wildcard scripts/*.sh hpc/*.sh hpc/*.sbatch tests/cluster/*.sh)
+# Python's own BLAS threads would only compete with the program's.
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo build test test-cluster lint paper bench accuracy scaling
+.NOTPARALLEL:
+
+# The main job, with no MPI.
+demo:
+	@scripts/packages.sh core
+	cargo build --release --locked
+	@mkdir -p out
+	$(PROGRAM) run jobs/mri-128.toml --out out/mri-128.h5 --force
+	$(PROGRAM) report out/mri-128.h5
+
+# Both programs.
+build:
+	@scripts/packages.sh core mpi
+	cargo build --release --locked --features mpi --bins --examples
+
+test: build .venv/tests
+	cargo test --release --locked --features mpi
+	$(PYTHON) -m pytest -n 2 --ignore tests/cluster
+
+# Real Slurm, network namespaces and a small full disk. It needs root.
+test-cluster: build .venv/tests
+	@scripts/packages.sh cluster
+	$(PYTHON) -m pytest tests/cluster
+
+lint: .venv/tests
+	@scripts/packages.sh core mpi lint
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	cargo clippy --locked --all-targets --all-features -- -D warnings
+	$(PYTHON) -m ruff format --check
+	$(PYTHON) -m ruff check
+	$(PYTHON) -m mypy
+	shellcheck $(SCRIPTS)
+
+paper: build .venv/tests
+	$(PYTHON) -m benches.paper
+
+accuracy scaling: build .venv/tests
+	$(PYTHON) -m benches.$@
+
+bench: build .venv/benches
+	$(PYTHON) -m benches.speed
+
+.venv/benches: .venv/tests
+.venv/%: %/requirements.txt
+	@scripts/packages.sh test
+	test -x $(PYTHON) || python3 -m venv .venv
+	$(PYTHON) -m pip install --quiet --disable-pip-version-check --no-compile -r $<
+	@touch $@

@@ -1,0 +1,75 @@
+"""The packaged program, installed outside the checkout, does what the manual says."""
+
+import os
+import re
+import shutil
+import subprocess
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from benches.program import BUILT, DATA, ROOT, Result
+
+DOCS = ROOT / "docs"
+
+
+def follow(page):
+    """Runs a page's commands in a folder that holds the packaged data."""
+    shutil.copytree(DATA, "jobs/data")
+    script = "\n".join(re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL))
+    subprocess.run(["bash", "-euo", "pipefail", "-c", script], check=True)
+
+
+def test_the_walk_throughs_work_with_an_install_from_the_package(tmp_path, monkeypatch):
+    cargo = {"cwd": ROOT, "check": True, "env": os.environ | {"CARGO_TARGET_DIR": str(BUILT.parent)}}
+    subprocess.run(["cargo", "package", "--quiet", "--no-verify", "--allow-dirty", "--locked"], **cargo)
+    with tarfile.open(max((BUILT.parent / "package").glob("brwp-*.crate"), key=os.path.getmtime)) as crate:
+        subprocess.run(["tar", "-xf", crate.name], check=True)
+    # A folder of its own, seeded with the built dependencies, leaves the programs under test alone.
+    subprocess.run(["cp", "-a", "--reflink=auto", BUILT, Path("target").mkdir() or "target"], check=True)
+    subprocess.run(
+        [
+            "cargo",
+            "install",
+            "--quiet",
+            "--locked",
+            "--path",
+            *Path().glob("brwp-*"),
+            "--root",
+            ".",
+            "--target-dir",
+            "target",
+        ],
+        check=True,
+    )
+    shutil.rmtree("target")
+    assert "libmpi" not in subprocess.check_output(["ldd", "bin/brwp"], text=True)
+    monkeypatch.setenv(
+        "PATH", os.pathsep.join([str(tmp_path / "bin"), str(ROOT / ".venv" / "bin"), os.environ["PATH"]])
+    )
+
+    for page, result in [("table.md", "diabetes"), ("kspace.md", "scan")]:
+        (tmp_path / result).mkdir()
+        monkeypatch.chdir(tmp_path / result)
+        follow(page)
+        assert Result(Path(f"{result}.h5"))["diagnostics/converged"] and Path(f"{result}.html").exists()
+
+
+@pytest.mark.parametrize("source", ["plan", "prior", "table", "image", "mri", "mixture"])
+def test_the_reference_has_every_job_key(source):
+    code = (ROOT / "src" / "job" / f"{source}.rs").read_text(encoding="utf-8")
+    keys = re.findall(
+        r'"(\w+)"', " ".join(re.findall(r"(?:const KEYS:[^=]*=|section\.allow\()(.*?);", code, re.DOTALL))
+    )
+    reference = (DOCS / "job.md").read_text(encoding="utf-8")
+    assert (
+        len(keys) >= 5
+        and [key for key in keys if f"`{key}`" not in reference and f"`[{key}]`" not in reference] == []
+    )
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+        assert [target for target in targets if not (page.parent / target).exists()] == [], page
