@@ -24,7 +24,7 @@ class Problem:
     potentials: np.ndarray | None = None
 
     def errors(self, mean: np.ndarray, sd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each mean's error in sds, and each sd over the true one. The reference may leave out the intercept."""
+        """Each mean's error in sds, and each sd over the true one. A reference may omit the intercept."""
         count = self.mean.size
         return np.abs(mean.ravel()[:count] - self.mean) / self.sd, sd.ravel()[:count] / self.sd
 

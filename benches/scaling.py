@@ -14,7 +14,9 @@ MAIN_JOB = JOBS / "mri-128.toml"
 EXCHANGES = ("allgather", "transpose")
 MIB = 2**20
 # Runs a command, and prints the largest resident size of any of its processes, in KiB.
-MEASURE = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); print(resource.getrusage(-1).ru_maxrss)"
+MEASURE = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def bytes_a_step(exchange: str, particles: int, dimension: int, ranks: int) -> float:
@@ -71,9 +73,8 @@ def traffic(folder: Path, ranks: int) -> dict[str, object]:
             "refine.sweeps": 0,
         }
         facts = run(MAIN_JOB, folder / "out.h5", settings, ["--force", "--threads", 1], ranks=ranks).facts
-        row[f"{exchange}, MiB"] = (
-            f"{facts['bytes_received'] / 5 / MIB:.2f} ({bytes_a_step(exchange, 512, 128**2, ranks) / MIB:.2f})"
-        )
+        model = bytes_a_step(exchange, 512, 128**2, ranks)
+        row[f"{exchange}, MiB"] = f"{facts['bytes_received'] / 5 / MIB:.2f} ({model / MIB:.2f})"
         if ranks <= len(os.sched_getaffinity(0)):
             row[f"{exchange}, ms"] = (
                 f"{200 * facts['seconds']:.0f} ({1000 * seconds_a_step(exchange, 512, 128**2, ranks):.0f})"

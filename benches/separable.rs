@@ -2,7 +2,7 @@
 //!
 //!     cargo bench --features bench-internals --bench separable
 //!
-//! With `--time` as its first argument, it times given arrays for compare_separable.py instead.
+//! With `--time` as its first argument, it times given arrays for speed/separable.py instead.
 
 mod support;
 

@@ -11,5 +11,6 @@
 set -euo pipefail
 
 # Near the time limit the ranks checkpoint and exit 75. Submit the same line again to carry on.
-srun --mpi="${BRWP_MPI:-pmix}" --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit \
+# --wait ends the other ranks a minute after one has died.
+srun --mpi="${BRWP_MPI:-pmix}" --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --wait=60 \
     "${BRWP_DIST:-brwp-dist}" run "${1:?give a job file}" --resume "${@:2}"

@@ -16,7 +16,8 @@ set -euo pipefail
 trap : USR1
 
 status=0
-srun --mpi="${BRWP_MPI:-pmix}" --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit \
+# --wait ends the other ranks a minute after one has died.
+srun --mpi="${BRWP_MPI:-pmix}" --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --wait=60 \
     "${BRWP_DIST:-brwp-dist}" run "${1:?give a job file}" --resume "${@:2}" || status=$?
 
 if ((status == 75)); then

@@ -45,7 +45,10 @@ def test_images_get_their_sds_and_threshold_right(name, tmp_path):
         and np.median(means) < 0.05
     )
     assert abs(problem.threshold_error(result)) < 0.5 and not result.warnings
-    assert result["diagnostics/sd_ratio"] > 1.1
+    flow = program.run(problem.job, tmp_path / "flow.h5")
+    assert result["diagnostics/sd_ratio"] == pytest.approx(
+        np.median(flow["summary/sd"] / result["summary/sd"])
+    )
 
 
 def dense_reference(forward, observed, noise_sd, lam, shape):

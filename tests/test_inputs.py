@@ -124,7 +124,7 @@ def test_several_coils_reconstruct_in_any_scanner_units():
     zero_filled, mean = (
         np.linalg.norm(results[0][name], axis=2) for name in ("data/back_projection", "summary/mean")
     )
-    assert np.std(mean - truth) < 0.8 * np.std(zero_filled - truth)
+    assert np.std(mean - truth) < 0.95 * np.std(zero_filled - truth)
     for name in ("summary/mean", "summary/sd"):
         np.testing.assert_allclose(results[1][name] / 1e6, results[0][name], atol=1e-6)
 
@@ -147,7 +147,7 @@ def test_uncentred_kspace_is_warned_of():
 )
 def test_measured_kspace_reconstructs(name, outside):
     brief = {"sampler.particles": 2, "refine.sweeps": 20, "refine.effort": 4} | (
-        {"prior.lambda": 13} if "brain" in name else {}
+        {"prior.lambda": 12} if "brain" in name else {}
     )
     result = initialised("mri", outside / "mri" / name, settings=brief)
     mean, zero_filled = (

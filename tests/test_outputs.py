@@ -109,9 +109,11 @@ def in_browser(page):
         or pytest.skip("Chromium is not installed")
     )
     probe = """<script>onload = () => document.body.dataset.found = [document.title, document.scripts.length,
-        [...document.images].map(image => image.naturalWidth).join(' '), performance.getEntriesByType('resource').length].join('|')</script>"""
+        [...document.images].map(image => image.naturalWidth).join(' '),
+        performance.getEntriesByType('resource').length].join('|')</script>"""
     Path("probed.html").write_text(Path(page).read_text(encoding="utf-8") + probe, encoding="utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
     flags += " --no-sandbox" * (os.geteuid() == 0)
     arguments = [
         browser,

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pytest
 
+from benches import program
 from benches.program import ROOT, Result
 from tests.support import (
     BLURRED,
@@ -159,7 +160,12 @@ def test_each_signal_stops_all_ranks_at_a_checkpoint():
 
 
 def test_twenty_kills_at_random_moments_lose_nothing():
-    settings = LONG | {"checkpoint.every": 2}
+    settings = LONG | {
+        "sampler.iterations": 40,
+        "refine.sweeps": 1000,
+        "refine.warmup": 20,
+        "checkpoint.every": 1,
+    }
     unbroken, rng, torn = run(settings | {"checkpoint.every": 0}, "unbroken.h5"), random.Random(1), 0
     for kill in range(20):
         has_advanced, process = newer_checkpoint(), launch("--resume")
@@ -172,7 +178,7 @@ def test_twenty_kills_at_random_moments_lose_nothing():
         assert "damaged" not in process.communicate()[1] and not Path("out.h5").exists()
         torn += Path("out.h5.ckpt.partial").exists()
     assert torn > 0
-    assert_same_bits(unbroken, run(settings, flags=RESUME))
+    assert_same_bits(unbroken, run(settings | {"checkpoint.every": 0}, flags=RESUME))
 
 
 def test_a_kill_while_the_result_is_written_leaves_none_or_a_whole_one():
@@ -238,16 +244,21 @@ def test_a_second_run_on_the_same_output_is_refused():
     assert first.returncode == 75
 
 
-def test_files_of_format_1_open_and_resume():
+@pytest.mark.parametrize(
+    ("name", "longer"),
+    [("table", "refine.sweeps"), ("image", "refine.sweeps"), ("flow", "sampler.iterations")],
+)
+def test_files_of_format_1_open_and_resume(name, longer):
     shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", ".", dirs_exist_ok=True)
-    for name in ("table", "image"):
-        old = Result(Path(f"{name}.h5"))
-        assert old.attributes["format_version"] == 1 and "converged" in output("summary", old.path)
-        assert Path(output("report", old.path).strip()).stat().st_size > 5000
-        assert "after 3 iterations and 14 sweeps" in call("run", f"{name}.toml", "--resume", "--force").stderr
-        # Another processor may round differently, and the chains then part.
-        assert_agree(old, Result(old.path), 1e-6)
-    assert len(output("predict", "table.h5", "table.csv").splitlines()) == 13
+    old, path = Result(Path(f"{name}.h5")), Path(f"{name}.toml")
+    assert old.attributes["format_version"] == 1 and "η(0.1)" in output("summary", old.path)
+    assert Path(output("report", old.path).strip()).stat().st_size > 5000
+    assert name != "table" or len(output("predict", old.path, "table.csv").splitlines()) == 13
+    rewritten = program.run(path, old.path, flags=["--resume", "--force"])
+    assert rewritten.facts["steps"] == 0
+    assert_agree(old, rewritten)
+    extended = program.run(path, old.path, {longer: 20}, RESUME)
+    assert extended.facts["steps"] == 6 and not np.allclose(extended["summary/mean"], old["summary/mean"])
 
 
 def test_files_of_a_later_format_are_refused_and_kept():

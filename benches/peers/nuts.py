@@ -17,7 +17,7 @@ numpyro.enable_x64()
 
 
 class Regression:
-    """L1 on the standardised slopes and a flat intercept, with a dense mass matrix, which suits both tables best."""
+    """L1 on the standardised slopes, and a flat intercept. The columns overlap, hence a dense metric."""
 
     def __init__(self, name: str) -> None:
         cells = np.loadtxt(DATA / f"{name}.csv", str, delimiter=",", skiprows=1)

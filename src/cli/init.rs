@@ -35,17 +35,9 @@ test_fraction = 0.1  # rows held out, to measure the error by
 particles = 20       # an ensemble of networks, whose spread is approximate
 "#;
 
-const WAVELET_PRIOR: &str = r#"
+const IMAGE_PRIOR: &str = r#"
 [prior]
-kind = "l1"          # or "tv"
-basis = "db4"
-lambda = "auto"      # estimated from the data; a larger number smooths more
-"#;
-
-const EDGE_PRIOR: &str = r#"# psf = "psf.npy"    # if the picture is blurred; see also `mask` and `stride`
-
-[prior]
-kind = "tv"
+kind = "tv"          # or "l1", on wavelets, which wants a number for lambda
 lambda = "auto"      # estimated from the data; a larger number smooths more
 "#;
 
@@ -60,8 +52,8 @@ pub(super) fn job(InitArguments { kind, data, target }: &InitArguments) -> Resul
         }
         Kind::Logistic => (table("logistic", &source()?, target)? + COEFFICIENT_PRIOR, 100),
         Kind::Bnn => (table("bnn", &source()?, target)? + NETWORK, 0),
-        Kind::Image => (image(&source()?, data.is_none())? + EDGE_PRIOR, 32),
-        Kind::Mri => (mri(&source()?)? + WAVELET_PRIOR, 32),
+        Kind::Image => (image(&source()?, data.is_none())? + IMAGE_PRIOR, 16),
+        Kind::Mri => (mri(&source()?)? + IMAGE_PRIOR, 16),
         Kind::Mixture => {
             let centres = if data.is_some() {
                 format!("centers = {}", quoted(&source()?)?)
@@ -143,7 +135,8 @@ fn image(source: &Source, is_sample: bool) -> Result<String> {
     } else {
         "observed = {}\nnoise_sd = \"auto\""
     };
-    Ok(format!("[model]\nkind = \"image\"\n{}\n", data.replace("{}", &quoted(source)?)))
+    let blur = "# psf = \"psf.npy\"    # if the picture is blurred; see also `mask` and `stride`";
+    Ok(format!("[model]\nkind = \"image\"\n{}\n{blur}\n", data.replace("{}", &quoted(source)?)))
 }
 
 fn mri(source: &Source) -> Result<String> {

@@ -23,8 +23,9 @@ pub(super) fn open(path: &Path) -> hdf5::Result<File> {
 }
 
 pub(super) fn create(path: &Path) -> hdf5::Result<File> {
-    // From the 1.10 layout on, HDF5 checksums its own structures, so damage is an error and not a crash.
-    let file = options().with_fapl(|access| access.libver_v110()).create(path)?;
+    // The 1.8 layout has checksums, so damage is an error and not a crash. Later ones also mark a file as in use,
+    // and a notebook that died with it open would leave it unreadable.
+    let file = options().with_fapl(|access| access.libver_v18()).create(path)?;
     file.new_attr::<i64>().create("format_version")?.write_scalar(&FORMAT_VERSION)?;
     Ok(file)
 }

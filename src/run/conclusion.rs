@@ -36,7 +36,7 @@ impl Conclusion {
     pub(super) fn reach(
         team: Team,
         job: &Job,
-        State { book, ensemble, flow_sds, pool }: State,
+        State { book, ensemble, flow_sds, pool, .. }: State,
     ) -> Result<Self> {
         let (Job { problem, plan, record }, mut x) = (job, ensemble.x);
         let (target, units) = (&problem.target, &problem.units);

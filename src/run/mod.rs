@@ -104,6 +104,7 @@ pub(crate) fn execute(
         threads: rayon::current_num_threads(),
         steps: state.steps() - first_step,
         seconds: started.elapsed().as_secs_f64(),
+        moving_seconds: state.moving.as_secs_f64(),
         bytes_received: comm.bytes_received() - received,
     };
     if let Some(store) =

@@ -23,6 +23,8 @@ pub(crate) struct RunFacts {
     /// Iterations and sweeps.
     pub steps: usize,
     pub seconds: f64,
+    /// The part of that spent moving particles, and not on traces, summaries or checkpoints.
+    pub moving_seconds: f64,
     /// By rank 0, from the other ranks.
     pub bytes_received: u64,
 }

@@ -1,5 +1,7 @@
 //! All that a run carries from one step to the next, and so all that a checkpoint holds.
 
+use std::time::{Duration, Instant};
+
 use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -14,7 +16,7 @@ use crate::job::{Identity, Job, Plan, Problem};
 use crate::math::rows::rows_mut;
 use crate::math::scratch::release_spares;
 use crate::sampler::calibrate::{Unknowns, calibrate};
-use crate::sampler::exact::Tuning;
+use crate::sampler::exact::{Refiner, Tuning};
 use crate::sampler::{Ensemble, Seen, Step, Target};
 
 /// The values that a job may leave to the data.
@@ -63,6 +65,8 @@ pub(super) struct State {
     pub flow_sds: Option<Array2<f64>>,
     /// From the end of warm-up on.
     pub pool: Option<Pool>,
+    /// The time that this process has spent moving particles.
+    pub moving: Duration,
 }
 
 impl State {
@@ -101,7 +105,7 @@ impl State {
             pool: None,
         };
         let ensemble = Ensemble { carried: plan.sampler.begin(target, h, &x), x };
-        Ok(Self { book, ensemble, flow_sds: None, pool: None })
+        Ok(Self { book, ensemble, flow_sds: None, pool: None, moving: Duration::ZERO })
     }
 
     pub(super) fn steps(&self) -> usize {
@@ -117,7 +121,8 @@ impl State {
         let (number, target) = (self.steps(), &problem.target);
         let step = |iteration| Step { team, target, seed: plan.seed, iteration };
         let (progress, seen) = if self.book.iterations < plan.iterations {
-            let seen = plan.sampler.step(step(self.book.iterations), plan.step(target), &mut self.ensemble);
+            let (step, h) = (step(self.book.iterations), plan.step(target));
+            let seen = timed(&mut self.moving, || plan.sampler.step(step, h, &mut self.ensemble));
             self.book.iterations += 1;
             (Progress { phase: Phase::Flow, done: self.book.iterations, total: plan.iterations }, seen)
         } else {
@@ -141,7 +146,8 @@ impl State {
             self.flow_sds = Some(Array2::from_shape_vec((1, sds.len()), sds).expect("one row"));
         }
         let tuning = self.book.tuning.get_or_insert_with(|| Tuning::new(target));
-        let mut sweep = |x: &mut Array2<f64>| refiner.sweep(step, warmup, tuning, x);
+        let mut sweep =
+            |x: &mut Array2<f64>| timed(&mut self.moving, || refiner.sweep(step, warmup, tuning, x));
         if step.iteration <= warmup {
             return sweep(x);
         }
@@ -151,12 +157,14 @@ impl State {
     }
 }
 
+fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
+    let (started, outcome) = (Instant::now(), work());
+    *total += started.elapsed();
+    outcome
+}
+
 /// Returns a warning if the estimates did not settle.
-fn estimate_unknowns(
-    problem: &mut Problem,
-    refiner: &crate::sampler::exact::Refiner,
-    seed: u64,
-) -> Option<String> {
+fn estimate_unknowns(problem: &mut Problem, refiner: &Refiner, seed: u64) -> Option<String> {
     let Unknowns { lambda: needs_lambda, noise_sd: needs_noise } = problem.unknowns;
     tracing::info!("estimating the \"auto\" values by empirical Bayes");
     let has_settled = calibrate(&mut problem.target, problem.unknowns, refiner, seed);

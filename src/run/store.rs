@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -174,7 +175,7 @@ impl Store {
     }
 
     pub(super) fn save(&self, team: Team, state: &mut State, plan: &Plan) -> Result<&Path> {
-        let (is_complete, State { book, ensemble, flow_sds, pool }) = (state.is_complete(plan), state);
+        let (is_complete, State { book, ensemble, flow_sds, pool, .. }) = (state.is_complete(plan), state);
         (book.is_complete, book.carried, book.pool) =
             (is_complete, ensemble.carried.len(), pool.as_ref().map(Pool::book));
         let mut matrices = vec![("x".to_string(), true, &ensemble.x)];
@@ -260,6 +261,7 @@ fn load(team: Team, file: &Checkpoint, book: Book, plan: &Plan) -> Result<State>
     });
     Ok(State {
         ensemble,
+        moving: Duration::ZERO,
         pool: pool.transpose()?,
         flow_sds: (book.sweeps > 0).then(|| matrix("flow_sds", false)).transpose()?,
         book,

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -80,7 +81,11 @@ def test_a_signalled_job_requeues_itself_and_ends_with_the_unbroken_result(slurm
     # To the ranks, as --signal does before the time limit.
     slurm("scancel", "--signal=USR1", number)
     wait_for(lambda: slurm("squeue", "--noheader", "--format=%T", "--jobs", number) == "PENDING", 0.3)
+    # Slurm's own wait is two minutes. With none, the node would refuse the job as the one it has just ended.
+    time.sleep(5)
     slurm("scontrol", "update", f"jobid={number}", "StartTime=now")
     logs = finish(slurm, number)
-    assert all(words in logs for words in ("ranks: 16", "stopped by a signal", "requeueing", "resuming from"))
+    assert all(
+        words in logs for words in ("ranks: 16", "stopped by a signal", "requeueing", "resuming from")
+    ), logs
     assert_same_bits(Result(Path("my result.h5")), run(settings))

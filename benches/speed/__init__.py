@@ -1,0 +1,1 @@
+"""Speed against peers. docs/performance.md has the results."""
