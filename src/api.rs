@@ -62,8 +62,8 @@ impl Run {
         Self { out: Some(path.into()), ..self }
     }
 
-    /// As `--resume`: carries on from the output's checkpoint, if there is one. A changed setting is refused, but
-    /// it is for you to keep the potential the same.
+    /// As `--resume`: carries on from the output's checkpoint, if there is one. A changed setting is refused. So is
+    /// a changed potential, but only if its dimension or its value at the guess shows the change.
     pub fn resume(self, resume: bool) -> Self {
         Self { resume, ..self }
     }

@@ -7,6 +7,7 @@ from pathlib import Path
 import arviz
 import numpy as np
 import pytest
+from scipy.stats import truncexpon, truncnorm
 
 from benches import problems, program
 from benches.calibration import coverage
@@ -102,6 +103,25 @@ def test_total_variation_is_exact_when_pixels_are_missing():
         result["summary/mean"], result["summary/sd"]
     )
     assert result["parameters/effort"] > 2 and means.max() < 0.06 and np.abs(ratios - 1).max() < 0.05
+
+
+def test_bounded_pixels_follow_their_truncated_laws():
+    mask, observed = np.indices((12, 12)).sum(0) % 2 == 0, np.full((12, 12), 0.02)
+    np.save("observed.npy", observed), np.save("mask.npy", mask)
+    settings = {
+        "model.kind": "image",
+        "model.observed": "observed.npy",
+        "model.mask": "mask.npy",
+        "model.noise_sd": 0.05,
+    }
+    result = run(settings | REFINED | {"prior.lambda": 3, "prior.lower": 0, "prior.upper": 1})
+    centre = 0.02 - 3 * 0.05**2
+    for pixels, law in [
+        (mask, truncnorm(-centre / 0.05, np.inf, centre, 0.05)),
+        (~mask, truncexpon(3, scale=1 / 3)),
+    ]:
+        found = [result[f"summary/{name}"][pixels].mean() for name in ("mean", "sd")]
+        assert found == pytest.approx([law.mean(), law.std()], rel=0.01) and result["parameters/effort"] > 2
 
 
 def test_a_mixture_is_refined_to_its_exact_marginals_with_a_caution():

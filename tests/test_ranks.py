@@ -113,7 +113,7 @@ def test_check_prints_the_plan():
     shown = output("check", job(MRI | {"sampler.particles": 20_000}), "--ranks", 16)
     assert all(
         words in shown
-        for words in ("644 (23 × 28)", "1250 on each of 16", "4.000e-5", "6.1 MiB", "transpose", "disk")
+        for words in ("644 (23 × 28)", "1250 a rank", "4.000e-5", "6.1 MiB", "transpose", "disk")
     )
 
 

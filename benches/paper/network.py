@@ -91,29 +91,30 @@ def scores(out: Path, name: str, choice: Choice, splits: range) -> np.ndarray:
     return np.array(found)
 
 
+def reported(out: Path, name: str, choice: Choice) -> dict[str, object]:
+    """A step that was stable on the validation rows but diverges in a longer run is halved."""
+    try:
+        rmse, log_likelihood = scores(out, name, choice, range(5)).T
+    except RunError as error:
+        if "not finite" not in str(error):
+            raise
+        return reported(out, name, choice | {"sampler.step": choice["sampler.step"] / 2})
+    row = {"set": name, "method": choice["sampler.method"], "particles": choice["sampler.particles"]}
+    row |= {"RMSE": with_error(rmse, 4), "log-likelihood": with_error(log_likelihood, 2)}
+    row |= {"h": choice["sampler.step"], "λd": f"{choice['prior.lambda'] * weight_count(name):.2g}"}
+    row |= {"β": f"{choice['sampler.beta']:g}", "steps": int(choice["sampler.iterations"])}
+    print(*row.values(), sep="  ", flush=True)
+    return row
+
+
 def experiment(out: Path) -> Rows:
     rows: Rows = []
     for name, method in itertools.product(SETS, METHODS):
         choice = tune(out, name, method)
-        for particles in [PARTICLES, 200] if name == "boston" else [PARTICLES]:
-            if particles == 200:
-                choice["sampler.iterations"] = min(choice["sampler.iterations"], BOSTON_500_EPOCHS)
-            rmse, log_likelihood = scores(out, name, choice | {"sampler.particles": particles}, range(5)).T
-            chosen = "h {:g}, λ {:.2g}/d, β {:g}, {:.0f} steps".format(
-                choice["sampler.step"],
-                choice["prior.lambda"] * weight_count(name),
-                choice["sampler.beta"],
-                choice["sampler.iterations"],
-            )
+        rows.append(reported(out, name, choice | {"sampler.particles": PARTICLES}))
+        if name == "boston":
+            iterations = min(choice["sampler.iterations"], BOSTON_500_EPOCHS)
             rows.append(
-                {
-                    "set": name,
-                    "method": method,
-                    "particles": particles,
-                    "RMSE": with_error(rmse, 4),
-                    "log-likelihood": with_error(log_likelihood, 2),
-                    "chosen": chosen,
-                }
+                reported(out, name, choice | {"sampler.particles": 200, "sampler.iterations": iterations})
             )
-            print(*rows[-1].values(), sep="  ", flush=True)
     return rows

@@ -46,7 +46,7 @@ pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize) -> Result
         ("unknowns", format!("{} ({shape})", target.dimension())),
         (
             "particles",
-            format!("{}, up to {} on each of {ranks} ranks", plan.particles, plan.particles.div_ceil(ranks)),
+            format!("{}, up to {} a rank (ranks: {ranks})", plan.particles, plan.particles.div_ceil(ranks)),
         ),
         ("flow", format!("{} iterations of {}{kernel}", plan.iterations, plan.method)),
         ("step", format!("{} (hL = {}){caveat}", number(h), number(h * target.model.curvature()))),

@@ -92,11 +92,13 @@ impl ResultFile {
         if !self.has(group) {
             return Ok(Vec::new());
         }
-        self.read(group, |file| {
+        let mut scalars: Vec<(String, f64)> = self.read(group, |file| {
             let scalars = file.group(group)?.datasets()?.into_iter().filter(|dataset| dataset.is_scalar());
             scalars
                 .map(|dataset| Ok((dataset.name()[group.len() + 2..].into(), dataset.read_scalar()?)))
                 .collect()
-        })
+        })?;
+        scalars.sort_by(|a, b| a.0.cmp(&b.0));
+        Ok(scalars)
     }
 }

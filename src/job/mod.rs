@@ -20,7 +20,7 @@ pub(crate) use problem::{Predictor, Problem, Subject};
 pub(crate) use record::{Identity, Record};
 
 use crate::error::Result;
-use crate::model::{Custom, Potential};
+use crate::model::{Custom, Model, Potential};
 use problem::Likelihood;
 use section::Section;
 
@@ -65,6 +65,9 @@ impl Job {
             model.allow(&[])?;
             let custom = Custom::new(potential)
                 .map_err(|reason| crate::Error::input(format!("the potential is unusable: {reason}")))?;
+            // All that can be recorded of it. Single precision forgives another machine's rounding.
+            model.fill("dimension", custom.dimension() as i64);
+            model.fill("f_at_guess", format!("{:e}", custom.value(&custom.guess()) as f32));
             Ok(Likelihood::plain(custom))
         })
     }

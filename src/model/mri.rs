@@ -31,7 +31,7 @@ fn radii(grid: Grid) -> impl Iterator<Item = f64> + Clone {
 /// A mask that keeps `fraction` of k-space: all of the centre, and further out a density that falls as 1/radius.
 pub(crate) fn variable_density_mask(grid: Grid, fraction: f64, stream: &mut Stream) -> Vec<bool> {
     // The earliest arrivals of an exponential race are a weighted sample without replacement.
-    let centre = 0.25 * fraction.sqrt();
+    let centre = 0.2 * fraction.sqrt();
     let arrival = |radius: f64| if radius <= centre { 0.0 } else { stream.exponential() * radius };
     let arrivals: Vec<f64> = radii(grid).map(arrival).collect();
     let last = crate::math::stats::quantile(arrivals.iter().copied(), fraction);

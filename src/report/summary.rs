@@ -67,7 +67,7 @@ pub(super) fn facts(findings: &Findings) -> Result<Vec<(&'static str, String)>> 
     }
     facts.extend(
         lookup(diagnostics, "mcse_over_sd")
-            .map(|share| ("MC error", format!("{:.1} % of an sd for the median mean", 100.0 * share))),
+            .map(|share| ("MC error", format!("{:.1} % of an sd in a typical mean", 100.0 * share))),
     );
     if let [Some(low), Some(middle), Some(high)] =
         ["sd_ratio_low", "sd_ratio", "sd_ratio_high"].map(|name| lookup(diagnostics, name))

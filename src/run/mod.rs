@@ -114,7 +114,9 @@ pub(crate) fn execute(
     }
     let conclusion = Conclusion::reach(team, &job, state)?;
     if let Some(out) = options.out {
-        output::write(team, out, &job, &conclusion, &facts)?;
+        let cure =
+            |error| Error::failed(format!("{error}, then add --resume to carry on from the last checkpoint"));
+        output::write(team, out, &job, &conclusion, &facts).map_err(cure)?;
     }
     Ok(Some(conclusion))
 }
