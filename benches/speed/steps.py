@@ -101,9 +101,9 @@ def joint_iteration(folder: Path, count: int, shape: tuple[int, int]) -> Rows:
         np.testing.assert_allclose(step(), ours.after(1).draws, atol=1e-10, rtol=0)
     peers = {name: timer_of(step) for name, step in steps.items()}
     if dimension > 1000:
-        square = rng.normal(size=(2500, 2500))
+        square, other, product = rng.normal(size=(3, 2500, 2500))
         peers["its 4N²d flops at dgemm's rate"] = lambda: (
-            seconds(lambda: square @ square) * 2 * count**2 * dimension / 2500**3
+            seconds(lambda: np.matmul(square, other, out=product)) * 2 * count**2 * dimension / 2500**3
         )
     return race(f"joint iteration, ({count:,}, {dimension:,})", ours.timer(3), peers)
 
@@ -115,14 +115,16 @@ def timer_of(step: Callable[[], object], repeats: int = 1) -> Callable[[], float
 def network_iteration(folder: Path) -> Rows:
     """The table has one batch of rows, so that both sides see the same ones."""
     rng = np.random.default_rng(0)
-    table, start = rng.normal(size=(100, 9)), 0.1 * rng.normal(size=(200, 3051))
+    table = rng.normal(size=(100, 9))
     table = (table - table.mean(0)) / table.std(0)
     np.savetxt(folder / "table.txt", table)
-    ours = Ours(
-        folder,
-        {"model.kind": "bnn", "model.data": "table.txt", "prior.lambda": 3e-4, "sampler.step": 0.1},
-        start,
-    )
+    settings = {"model.kind": "bnn", "model.data": "table.txt", "prior.lambda": 3e-4, "sampler.step": 0.1}
+    start = run(
+        write_job(folder / "job.toml", settings),
+        folder / "job.h5",
+        {"sampler.particles": 200, "sampler.iterations": 100},
+    ).draws
+    ours = Ours(folder, settings, start)
     arrays = [dense.jnp.asarray(part, "float32") for part in (start, table[:, :8], table[:, 8])]
 
     def step() -> np.ndarray:

@@ -54,7 +54,7 @@ struct Running {
     has_sums: bool,
 }
 
-/// Some particles' rows. A note holds a key's squared norm and its bias.
+/// Some particles' rows. A note holds a key's squared norm, its bias, and the squared norm of its [`head`].
 #[derive(Clone, Copy)]
 struct Block<'a> {
     first: usize,
@@ -71,9 +71,11 @@ impl Attention {
         biases: &[f64],
         precision: f64,
     ) -> Self {
-        let norms: Vec<f64> =
-            keys.outer_iter().into_par_iter().map(|key| dot(line(key), line(key))).collect();
-        let notes = Array2::from_shape_fn((biases.len(), 2), |(row, note)| [norms[row], biases[row]][note]);
+        let mut notes = Array2::zeros((biases.len(), 3));
+        rows_mut(&mut notes).zip(rows(keys)).zip(biases).for_each(|((note, key), &bias)| {
+            let head = &key[..head(key.len())];
+            note.copy_from_slice(&[dot(key, key), bias, dot(head, head)]);
+        });
         let mut running: Vec<_> =
             biases.iter().map(|&top| Running { top, total: 0.0, has_sums: false }).collect();
         let (mut pulls, first) = (spare(keys.dim()), team.own().start);
@@ -127,6 +129,27 @@ fn line<'a>(row: ArrayView1<'a, f64>) -> &'a [f64] {
     row.to_slice().expect("rows are contiguous")
 }
 
+/// How many of a long key's coordinates to try first.
+fn head(dimension: usize) -> usize {
+    if dimension < 1024 { 0 } else { (dimension / 8).min(1024) }
+}
+
+/// Whether the heads alone make every weight negligible, as they usually do in high dimension. The other
+/// coordinates can only add to a distance.
+fn are_far_apart(
+    products: ArrayView2<f64>,
+    queries: Block,
+    block: Block,
+    precision: f64,
+    running: &[Running],
+) -> bool {
+    products.indexed_iter().all(|((row, column), product)| {
+        let norms = (1.0 - 1e-12) * (queries.notes[[row, 2]] + block.notes[[column, 2]]);
+        let most = block.notes[[column, 1]] - precision * (norms / 2.0 - product);
+        most < running[row].top - NEGLIGIBLE || queries.first + row == block.first + column
+    })
+}
+
 fn absorb_block(
     queries: Block,
     block: Block,
@@ -138,7 +161,18 @@ fn absorb_block(
     let shape = (running.len(), block.keys.nrows());
     let mut buffer = scratch(shape.0 * shape.1);
     let mut weights = ArrayViewMut2::from_shape(shape, &mut buffer).expect("the length was just set");
-    multiply(weights.view_mut(), queries.keys, block.keys.t());
+    let split = head(block.keys.ncols());
+    let [(query_heads, query_tails), (heads, tails)] =
+        [queries.keys.view(), block.keys.view()].map(|keys| keys.split_at(Axis(1), split));
+    if split == 0 {
+        multiply(weights.view_mut(), query_tails, tails.t());
+    } else {
+        multiply(weights.view_mut(), query_heads, heads.t());
+        if are_far_apart(weights.view(), queries, block, precision, running) {
+            return;
+        }
+        multiply_add(weights.view_mut(), query_tails, tails.t());
+    }
     let offsets: Vec<f64> =
         block.notes.outer_iter().map(|note| note[1] - precision * note[0] / 2.0).collect();
     let (widest, mut any_weight) =

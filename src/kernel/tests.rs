@@ -52,9 +52,23 @@ fn the_gaussian_kernel_tends_to_the_joint_one() {
 fn tiles_and_far_clusters_lose_no_digits_in_the_joint_kernel() {
     let mut y = normals(1100, 4) * 0.3;
     y.outer_iter_mut().step_by(3).for_each(|mut row| row += 1e5);
-    let found = means(Kernel::Joint, &y, 0.0, 0.05, 1.0);
-    for row in (0..1100).step_by(37) {
-        let shifts = &y - &y.row(row);
+    assert_joint_means_are_direct_sums(&y, 37);
+}
+
+#[test]
+fn long_particles_are_skipped_only_when_far_from_all_others() {
+    let (mut y, nudges) = (normals(100, 1030), normals(100, 1030) * 0.01);
+    for (row, twin) in [(99, 70), (71, 72), (3, 98)] {
+        let near = &y.row(twin) + &nudges.row(row);
+        y.row_mut(row).assign(&near);
+    }
+    assert_joint_means_are_direct_sums(&y, 1);
+}
+
+fn assert_joint_means_are_direct_sums(y: &Array2<f64>, stride: usize) {
+    let found = means(Kernel::Joint, y, 0.0, 0.05, 1.0);
+    for row in (0..y.nrows()).step_by(stride) {
+        let shifts = y - &y.row(row);
         let weights = shifts.pow2().sum_axis(ndarray::Axis(1)).mapv(|distance| (-distance / 0.2).exp());
         let expected = weights.dot(&shifts) / weights.sum() + y.row(row);
         assert!((expected - found.row(row)).iter().all(|error| error.abs() < 2e-10), "row {row}");
