@@ -116,17 +116,32 @@ def coil_scan():
     )
 
 
-def test_several_coils_reconstruct_in_any_scanner_units():
-    (truth, kspace), results = coil_scan(), []
+def scans_in_two_units(settings):
+    results = []
     for scale in (1, 1e6):
-        np.save("kspace.npy", kspace * scale)
-        results.append(initialised("mri", "kspace.npy", settings=FEW | {"refine.sweeps": 100}))
+        np.save("kspace.npy", coil_scan()[1] * scale)
+        results.append(initialised("mri", "kspace.npy", settings=FEW | {"refine.sweeps": 100} | settings))
+    return results
+
+
+def test_scanner_units_change_no_draw_under_wavelets():
+    small, large = scans_in_two_units({"prior.kind": "l1"})
+    for name in ("summary/mean", "summary/sd"):
+        np.testing.assert_allclose(large[name] / 1e6, small[name], atol=1e-6)
+
+
+def test_several_coils_reconstruct_in_any_scanner_units():
+    """Total variation's chains amplify rounding, so two runs agree only as two seeds would."""
+    truth, (small, large) = coil_scan()[0], scans_in_two_units({})
     zero_filled, mean = (
-        np.linalg.norm(results[0][name], axis=2) for name in ("data/back_projection", "summary/mean")
+        np.linalg.norm(small[name], axis=2) for name in ("data/back_projection", "summary/mean")
     )
     assert np.std(mean - truth) < 0.95 * np.std(zero_filled - truth)
-    for name in ("summary/mean", "summary/sd"):
-        np.testing.assert_allclose(results[1][name] / 1e6, results[0][name], atol=1e-6)
+    assert large["parameters/noise_sd"] / 1e6 == pytest.approx(small["parameters/noise_sd"], rel=1e-9)
+    assert large["parameters/lambda"] * 1e6 == pytest.approx(small["parameters/lambda"], rel=0.01)
+    assert np.median(large["summary/sd"] / small["summary/sd"]) == pytest.approx(1e6, rel=0.01)
+    errors = (large["summary/mean"] / 1e6 - small["summary/mean"]) / small["summary/mcse"]
+    assert np.sqrt(np.mean(errors**2)) < 2
 
 
 def test_uncentred_kspace_is_warned_of():

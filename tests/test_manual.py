@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-import tarfile
 from pathlib import Path
 
 import pytest
@@ -24,25 +23,13 @@ def follow(page):
 def test_the_walk_throughs_work_with_an_install_from_the_package(tmp_path, monkeypatch):
     cargo = {"cwd": ROOT, "check": True, "env": os.environ | {"CARGO_TARGET_DIR": str(BUILT.parent)}}
     subprocess.run(["cargo", "package", "--quiet", "--no-verify", "--allow-dirty", "--locked"], **cargo)
-    with tarfile.open(max((BUILT.parent / "package").glob("brwp-*.crate"), key=os.path.getmtime)) as crate:
-        subprocess.run(["tar", "-xf", crate.name], check=True)
-    # A folder of its own, seeded with the built dependencies, leaves the programs under test alone.
-    subprocess.run(["cp", "-a", "--reflink=auto", BUILT, Path("target").mkdir() or "target"], check=True)
-    subprocess.run(
-        [
-            "cargo",
-            "install",
-            "--quiet",
-            "--locked",
-            "--path",
-            *Path().glob("brwp-*"),
-            "--root",
-            ".",
-            "--target-dir",
-            "target",
-        ],
-        check=True,
-    )
+    crate = max((BUILT.parent / "package").glob("brwp-*.crate"), key=os.path.getmtime)
+    subprocess.run(["tar", "-xf", crate], check=True)
+    # A copy of the build folder leaves the programs under test alone; the same flags reuse its dependencies.
+    Path("target").mkdir()
+    subprocess.run(["cp", "-a", "--reflink=auto", BUILT, "target"], check=True)
+    flags = "--quiet --locked --features mpi --bins --examples --root . --target-dir target"
+    subprocess.run(["cargo", "install", *flags.split(), "--path", crate.stem], check=True)
     shutil.rmtree("target")
     assert "libmpi" not in subprocess.check_output(["ldd", "bin/brwp"], text=True)
     monkeypatch.setenv(

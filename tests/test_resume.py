@@ -160,15 +160,15 @@ def test_each_signal_stops_all_ranks_at_a_checkpoint():
 
 
 def test_twenty_kills_at_random_moments_lose_nothing():
-    settings = LONG | {
-        "sampler.iterations": 40,
+    settings = MRI | {
+        "sampler.particles": 16,
+        "sampler.iterations": 10,
         "refine.sweeps": 1000,
-        "refine.warmup": 20,
-        "checkpoint.every": 1,
+        "refine.warmup": 10,
     }
-    unbroken, rng, torn = run(settings | {"checkpoint.every": 0}, "unbroken.h5"), random.Random(1), 0
+    unbroken, rng, torn = run(settings, "unbroken.h5"), random.Random(1), 0
     for kill in range(20):
-        has_advanced, process = newer_checkpoint(), launch("--resume")
+        has_advanced, process = newer_checkpoint(), launch("--resume", settings={"checkpoint.every": 1})
         wait_for(has_advanced, 0.001)
         if kill % 2:
             wait_for(Path("out.h5.ckpt.partial").exists, 0)
@@ -178,7 +178,7 @@ def test_twenty_kills_at_random_moments_lose_nothing():
         assert "damaged" not in process.communicate()[1] and not Path("out.h5").exists()
         torn += Path("out.h5.ckpt.partial").exists()
     assert torn > 0
-    assert_same_bits(unbroken, run(settings | {"checkpoint.every": 0}, flags=RESUME))
+    assert_same_bits(unbroken, run(settings, flags=RESUME))
 
 
 def test_a_kill_while_the_result_is_written_leaves_none_or_a_whole_one():

@@ -10,6 +10,7 @@ use super::thinned::{Spacing, Thinned};
 use super::{Draws, Summary, in_user_units, means_and_sds};
 use crate::comm::Team;
 use crate::error::Result;
+use crate::io::checkpoint::{Checkpoint, Sheet};
 use crate::math::rows::{flat, flat_mut};
 use crate::math::scratch::scratch;
 use crate::math::stats::{mean, scattered_indices};
@@ -23,6 +24,8 @@ const BUDGET: usize = 1 << 22;
 const ENOUGH_FOR_QUANTILES: usize = 8000;
 /// Values converted to the user's units at a time.
 const BLOCK: usize = 1 << 19;
+/// The names of the thinned records in a checkpoint.
+const RECORDS: [&str; 3] = ["pool_draws", "pool_potentials", "pool_monitor"];
 
 #[derive(Clone)]
 pub(crate) struct PoolPlan {
@@ -203,44 +206,36 @@ impl Pool {
         PoolBook { count: self.count, spacings, has_histogram: self.histogram.is_some() }
     }
 
-    /// The matrices to save, each with whether it has a row for each chain. Rank 0 holds the others.
-    pub(crate) fn matrices(&mut self, team: Team) -> Vec<(&'static str, bool, &Array2<f64>)> {
-        let mut matrices = vec![
-            ("means", true, &self.means),
-            ("squares", true, &self.squares),
-            ("draws", true, &self.draws.values),
-            ("potentials", true, &self.potentials.values),
-            ("monitor", true, &self.monitor.values),
+    pub(crate) fn sheets(&mut self, team: Team) -> Vec<Sheet<'_>> {
+        let mut sheets = vec![
+            Sheet::new("pool_means", team.shards, &self.means),
+            Sheet::new("pool_squares", team.shards, &self.squares),
         ];
+        for (name, record) in RECORDS.into_iter().zip([&self.draws, &self.potentials, &self.monitor]) {
+            sheets.push(Sheet::new(name, team.shards, &record.values).narrowed(record.filled()));
+        }
         if let Some(histogram) = &mut self.histogram {
             histogram.collect(team.comm);
-            matrices.extend([("frames", false, &histogram.frames), ("counts", false, &histogram.counts)]);
+            sheets.push(Sheet::on_root("pool_frames", team.comm, &histogram.frames));
+            sheets.push(Sheet::on_root("pool_counts", team.comm, &histogram.counts));
         }
-        matrices
+        sheets
     }
 
-    /// `load` fetches what [`Self::matrices`] gave.
-    pub(crate) fn restore(
-        plan: &PoolPlan,
-        book: &PoolBook,
-        team: Team,
-        load: impl Fn(&str, bool) -> Result<Array2<f64>>,
-    ) -> Result<Self> {
-        let (means, squares) = (load("means", true)?, load("squares", true)?);
+    /// Reads what [`Self::sheets`] gave.
+    pub(crate) fn restore(plan: &PoolPlan, book: &PoolBook, team: Team, file: &Checkpoint) -> Result<Self> {
+        let by_chain = |name| file.matrix(name, Some(team.shards));
+        let (means, squares) = (by_chain("pool_means")?, by_chain("pool_squares")?);
         let mut pool = Self { count: book.count, squares, ..Self::empty(plan, means.dim()) };
         pool.means = means;
-        let records = [
-            ("draws", &mut pool.draws),
-            ("potentials", &mut pool.potentials),
-            ("monitor", &mut pool.monitor),
-        ];
-        for ((name, record), spacing) in records.into_iter().zip(book.spacings) {
-            record.restore(load(name, true)?, spacing);
+        let records = [&mut pool.draws, &mut pool.potentials, &mut pool.monitor];
+        for ((name, record), spacing) in RECORDS.into_iter().zip(records).zip(book.spacings) {
+            record.restore(by_chain(name)?, spacing);
         }
         if book.has_histogram {
-            let mut frames = load("frames", false)?;
+            let mut frames = file.matrix("pool_frames", None)?;
             team.comm.sum(flat_mut(&mut frames));
-            pool.histogram = Some(Histogram { frames, counts: load("counts", false)? });
+            pool.histogram = Some(Histogram { frames, counts: file.matrix("pool_counts", None)? });
         }
         Ok(pool)
     }

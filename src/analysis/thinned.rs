@@ -3,7 +3,7 @@
 //! When the room is full, every other draw goes and the spacing doubles. What is kept never depends on how long
 //! the run is meant to be, so a run can be extended. One place is left for the last draw, which is always kept.
 
-use ndarray::{Array2, s};
+use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -30,12 +30,24 @@ impl Thinned {
         }
     }
 
-    /// Takes over saved draws. The room may have grown, but keeps all that was saved.
+    /// The columns that hold draws.
+    pub(super) fn filled(&self) -> usize {
+        self.spacing.held * self.width
+    }
+
+    /// Takes over the filled columns of an earlier record, and spreads them out in place to spare a second copy.
+    /// The room may have changed, but keeps all that was saved.
     pub(super) fn restore(&mut self, saved: Array2<f64>, spacing: Spacing) {
-        if saved.ncols() >= self.values.ncols() {
-            self.values = saved;
-        } else {
-            self.values.slice_mut(s![.., ..saved.ncols()]).assign(&saved);
+        let (chains, filled) = saved.dim();
+        if filled > 0 {
+            let room = self.values.ncols().max(filled + self.width);
+            let mut values = saved.into_raw_vec_and_offset().0;
+            values.reserve_exact(chains * (room - filled));
+            values.resize(chains * room, 0.0);
+            for chain in (1..chains).rev() {
+                values.copy_within(chain * filled..(chain + 1) * filled, chain * room);
+            }
+            self.values = Array2::from_shape_vec((chains, room), values).expect("whole rows");
         }
         self.spacing = spacing;
     }
@@ -61,7 +73,7 @@ impl Thinned {
 
     /// Adds each chain's last draw. Returns all draws, one a row, and how many each chain has.
     pub(super) fn close(self, last: Array2<f64>) -> (Array2<f64>, usize) {
-        let (held, width, (chains, room)) = (self.spacing.held * self.width, self.width, self.values.dim());
+        let (held, width, (chains, room)) = (self.filled(), self.width, self.values.dim());
         if held == 0 {
             return (last, 1);
         }
@@ -79,10 +91,12 @@ impl Thinned {
 
 #[cfg(test)]
 mod tests {
+    use ndarray::s;
+
     use super::*;
 
     #[test]
-    fn keeps_evenly_spaced_draws_and_the_last_within_its_room() {
+    fn keeps_evenly_spaced_draws_and_the_last_within_its_room_across_restorations() {
         for (capacity, count) in (1..12).flat_map(|capacity| (0..70).map(move |count| (capacity, count))) {
             let draw = |index: usize| {
                 Array2::from_shape_fn((3, 2), |(chain, part)| (index * 100 + chain * 10 + part) as f64)
@@ -91,6 +105,11 @@ mod tests {
             for index in 0..count {
                 if let Some(first) = record.open(index) {
                     record.values.slice_mut(s![.., first..first + 2]).assign(&draw(index));
+                }
+                if index % 5 == 0 {
+                    let saved = record.values.slice(s![.., ..record.filled()]).to_owned();
+                    let spacing = std::mem::replace(&mut record, Thinned::new(3, 2, capacity)).spacing;
+                    record.restore(saved, spacing);
                 }
             }
             let stride = record.spacing.stride;

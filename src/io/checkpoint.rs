@@ -15,25 +15,44 @@ use crate::math::rows::{flat, flat_mut};
 
 /// A matrix to save. This rank holds the rows that `shards` gives it, at the top of `local`.
 pub(crate) struct Sheet<'a> {
-    pub name: String,
-    pub shards: Shards,
-    pub local: &'a Array2<f64>,
+    name: String,
+    shards: Shards,
+    local: &'a Array2<f64>,
+    /// How many of the leading columns are saved.
+    width: usize,
+}
+
+impl<'a> Sheet<'a> {
+    pub(crate) fn new(name: impl Into<String>, shards: &Shards, local: &'a Array2<f64>) -> Self {
+        Self { name: name.into(), shards: shards.clone(), local, width: local.ncols() }
+    }
+
+    /// Rank 0's copy of a matrix.
+    pub(crate) fn on_root(name: impl Into<String>, comm: &Comm, local: &'a Array2<f64>) -> Self {
+        Self::new(name, &Shards::on_root(local.nrows(), comm.size()), local)
+    }
+
+    pub(crate) fn narrowed(self, width: usize) -> Self {
+        Self { width, ..self }
+    }
 }
 
 pub(crate) fn write(comm: &Comm, path: &Path, previous: &Path, book: &str, sheets: &[Sheet]) -> Result<()> {
     let aside = comm.is_root().then(|| Aside::new(path));
     // After a failure rank 0 goes on receiving, so that no other rank is left waiting.
     let mut file = aside.as_ref().map(|aside| begin(&aside.path, book));
-    for Sheet { name, shards, local } in sheets {
-        let (width, mut digest) = (local.ncols(), blake3::Hasher::new());
+    for &Sheet { ref name, ref shards, local, width } in sheets {
+        let (room, mut digest) = (local.ncols(), blake3::Hasher::new());
         let create =
             |file: &File| file.new_dataset::<f64>().shape((shards.total(), width)).create(name.as_str());
         let mut dataset = file.as_ref().map(|file| file.as_ref().map_err(Clone::clone).and_then(create));
-        comm.stream_to_root(shards, flat(local), width, |first, block| {
+        comm.stream_to_root(shards, flat(local), room, |first, block| {
             if let Some(Ok(open)) = dataset.as_ref().filter(|_| width > 0) {
-                digest.update(cast_slice(block));
-                let rows = ArrayView2::from_shape((block.len() / width, width), block).expect("whole rows");
-                if let Err(error) = open.write_slice(rows, s![first..first + rows.nrows(), ..]) {
+                let rows = ArrayView2::from_shape((block.len() / room, room), block).expect("whole rows");
+                let rows = rows.slice_move(s![.., ..width]);
+                let rows = rows.as_standard_layout();
+                digest.update(cast_slice(rows.as_slice().expect("standard layout")));
+                if let Err(error) = open.write_slice(&rows, s![first..first + rows.nrows(), ..]) {
                     dataset = Some(Err(error));
                 }
             }

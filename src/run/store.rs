@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Options;
 use super::state::{Book, State};
 use crate::analysis::Pool;
-use crate::comm::{Comm, Shards, Team};
+use crate::comm::{Comm, Team};
 use crate::error::{Error, Result};
 use crate::io::checkpoint::{self, Checkpoint, Sheet};
 use crate::io::durable::{OutputLock, with_suffix};
@@ -178,27 +178,12 @@ impl Store {
         let (is_complete, State { book, ensemble, flow_sds, pool, .. }) = (state.is_complete(plan), state);
         (book.is_complete, book.carried, book.pool) =
             (is_complete, ensemble.carried.len(), pool.as_ref().map(Pool::book));
-        let mut matrices = vec![("x".to_string(), true, &ensemble.x)];
-        matrices.extend(
-            ensemble
-                .carried
-                .iter()
-                .enumerate()
-                .map(|(index, matrix)| (format!("carried_{index}"), true, matrix)),
-        );
-        matrices.extend(flow_sds.iter().map(|sds| ("flow_sds".into(), false, sds)));
-        matrices.extend(
-            pool.iter_mut()
-                .flat_map(|pool| pool.matrices(team))
-                .map(|(name, by_chain, matrix)| (format!("pool_{name}"), by_chain, matrix)),
-        );
-        let shards = |by_chain, rows| {
-            if by_chain { team.shards.clone() } else { Shards::on_root(rows, team.comm.size()) }
-        };
-        let sheets: Vec<Sheet> = matrices
-            .into_iter()
-            .map(|(name, by_chain, local)| Sheet { name, shards: shards(by_chain, local.nrows()), local })
-            .collect();
+        let mut sheets = vec![Sheet::new("x", team.shards, &ensemble.x)];
+        for (index, matrix) in ensemble.carried.iter().enumerate() {
+            sheets.push(Sheet::new(format!("carried_{index}"), team.shards, matrix));
+        }
+        sheets.extend(flow_sds.iter().map(|sds| Sheet::on_root("flow_sds", team.comm, sds)));
+        sheets.extend(pool.iter_mut().flat_map(|pool| pool.sheets(team)));
         let ([newest, previous], book) =
             (&self.checkpoints, serde_json::to_string(book).expect("the book is plain data"));
         checkpoint::write(team.comm, newest, previous, &book, &sheets).map(|()| newest.as_path())
@@ -251,19 +236,16 @@ fn fit_to_job(book: &mut Book, plan: &Plan, identity: &Identity) -> std::result:
 }
 
 fn load(team: Team, file: &Checkpoint, book: Book, plan: &Plan) -> Result<State> {
-    let matrix = |name: &str, by_chain: bool| file.matrix(name, by_chain.then_some(team.shards));
-    let carried = (0..book.carried).map(|index| matrix(&format!("carried_{index}"), true));
-    let ensemble = Ensemble { x: matrix("x", true)?, carried: carried.collect::<Result<_>>()? };
-    let pool = book.pool.as_ref().zip(plan.refinement.as_ref()).map(|(pool, refinement)| {
-        Pool::restore(&refinement.pool, pool, team, |name, by_chain| {
-            matrix(&format!("pool_{name}"), by_chain)
-        })
-    });
+    let by_particle = |name: &str| file.matrix(name, Some(team.shards));
+    let carried = (0..book.carried).map(|index| by_particle(&format!("carried_{index}")));
+    let ensemble = Ensemble { x: by_particle("x")?, carried: carried.collect::<Result<_>>()? };
+    let pool = book.pool.as_ref().zip(plan.refinement.as_ref());
+    let pool = pool.map(|(pool, refinement)| Pool::restore(&refinement.pool, pool, team, file));
     Ok(State {
         ensemble,
         moving: Duration::ZERO,
         pool: pool.transpose()?,
-        flow_sds: (book.sweeps > 0).then(|| matrix("flow_sds", false)).transpose()?,
+        flow_sds: (book.sweeps > 0).then(|| file.matrix("flow_sds", None)).transpose()?,
         book,
     })
 }
