@@ -124,14 +124,14 @@ def scans_in_two_units(settings):
     return results
 
 
-def test_scanner_units_change_no_draw_under_wavelets():
-    small, large = scans_in_two_units({"prior.kind": "l1"})
+def test_scanner_units_change_no_draw_of_plain_gibbs():
+    small, large = scans_in_two_units({"prior.kind": "l1", "refine.effort": 1})
     for name in ("summary/mean", "summary/sd"):
         np.testing.assert_allclose(large[name] / 1e6, small[name], atol=1e-6)
 
 
 def test_several_coils_reconstruct_in_any_scanner_units():
-    """Total variation's chains amplify rounding, so two runs agree only as two seeds would."""
+    """Over-relaxed chains amplify rounding, so two runs agree only within their Monte Carlo error."""
     truth, (small, large) = coil_scan()[0], scans_in_two_units({})
     zero_filled, mean = (
         np.linalg.norm(small[name], axis=2) for name in ("data/back_projection", "summary/mean")
