@@ -31,11 +31,12 @@ test-cluster: build .venv/tests
 	@scripts/packages.sh cluster
 	$(PYTHON) -m pytest tests/cluster
 
+# The release profile shares its build scripts and macros with `build`.
 lint: .venv/tests
 	@scripts/packages.sh core mpi lint
 	cargo fmt --check
-	cargo clippy --locked --all-targets -- -D warnings
-	cargo clippy --locked --all-targets --all-features -- -D warnings
+	cargo clippy --release --locked --all-targets -- -D warnings
+	cargo clippy --release --locked --all-targets --all-features -- -D warnings
 	$(PYTHON) -m ruff format --check
 	$(PYTHON) -m ruff check
 	$(PYTHON) -m mypy

@@ -13,6 +13,7 @@ import numpy as np
 ROOT = Path(__file__).resolve().parent.parent
 JOBS = ROOT / "jobs"
 DATA = JOBS / "data"
+MAIN_JOB = JOBS / "mri-128.toml"
 BUILT = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve() / "release"
 
 # Open MPI's settings for any number of ranks, as any user, on this machine alone.

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from benches.program import DATA, JOBS, LOCAL_MPI, command, markdown, overrides, run
+from benches.program import DATA, LOCAL_MPI, MAIN_JOB, command, markdown, overrides, run
 
-MAIN_JOB = JOBS / "mri-128.toml"
 EXCHANGES = ("allgather", "transpose")
 MIB = 2**20
 # Runs a command, and prints the largest resident size of any of its processes, in KiB.

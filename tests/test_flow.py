@@ -15,7 +15,7 @@ from scipy.ndimage import convolve
 from benches import program
 from benches.peers.imaging import RealMri, Wavelets
 from benches.problems import brain, scan
-from benches.program import DATA, JOBS, command
+from benches.program import DATA, MAIN_JOB, command
 from tests.reference import oracle
 from tests.support import (
     BLURRED,
@@ -125,7 +125,7 @@ def test_image_operators_are_what_the_manual_says(operator):
 
 @pytest.mark.parametrize("ranks", [0, 16])
 def test_the_main_job_beats_zero_filling_by_three_decibels(ranks, tmp_path):
-    result = program.run(JOBS / "mri-128.toml", tmp_path / "main.h5", ranks=ranks)
+    result = program.run(MAIN_JOB, tmp_path / "main.h5", ranks=ranks)
     truth = np.asarray(Image.open(DATA / "brain_coronal_128.png")) / 65535
     found, zero_filled = (
         -10 * np.log10(np.mean((result[name] - truth) ** 2))

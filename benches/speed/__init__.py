@@ -1,4 +1,4 @@
-"""Speed against peers. docs/performance.md has the results. Importing this sets the peers up to do their best."""
+"""Speed against peers; docs/performance.md has the results. Importing this tunes the peers' libraries."""
 
 import ctypes
 import os

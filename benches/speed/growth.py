@@ -4,8 +4,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from benches.program import DATA, Result, Settings, call, run
-from benches.scaling import MAIN_JOB, peak_memory
+from benches.program import DATA, MAIN_JOB, Result, Settings, call, run
+from benches.scaling import peak_memory
 from benches.speed.timing import ROUNDS, Rows, seconds, spread
 
 FLOW = {"refine.sweeps": 0, "checkpoint.at_end": False}
