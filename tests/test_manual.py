@@ -1,4 +1,4 @@
-"""The packaged program, installed outside the checkout, does what the manual says."""
+"""The package installs, and the program does what the manual says."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from benches.program import BUILT, DATA, ROOT, Result
+from tests.support import LINEAR, assert_agree, job, run
 
 DOCS = ROOT / "docs"
 
@@ -20,7 +21,7 @@ def follow(page):
     subprocess.run(["bash", "-euo", "pipefail", "-c", script], check=True)
 
 
-def test_the_walk_throughs_work_with_an_install_from_the_package(tmp_path, monkeypatch):
+def test_the_package_installs_a_working_program_without_mpi_linked():
     cargo = {"cwd": ROOT, "check": True, "env": os.environ | {"CARGO_TARGET_DIR": str(BUILT.parent)}}
     subprocess.run(["cargo", "package", "--quiet", "--no-verify", "--allow-dirty", "--locked"], **cargo)
     crate = max((BUILT.parent / "package").glob("brwp-*.crate"), key=os.path.getmtime)
@@ -29,18 +30,24 @@ def test_the_walk_throughs_work_with_an_install_from_the_package(tmp_path, monke
     Path("target").mkdir()
     subprocess.run(["cp", "-a", "--reflink=auto", BUILT, "target"], check=True)
     flags = "--quiet --locked --features mpi --bins --examples --root . --target-dir target"
-    subprocess.run(["cargo", "install", *flags.split(), "--path", crate.stem], check=True)
+    quickly = "--config=profile.release.package.brwp.opt-level=0"
+    subprocess.run(["cargo", "install", *flags.split(), quickly, "--path", crate.stem], check=True)
     shutil.rmtree("target")
     assert "libmpi" not in subprocess.check_output(["ldd", "bin/brwp"], text=True)
+    settings = LINEAR | {"sampler.particles": 20, "sampler.iterations": 10}
+    subprocess.run(["bin/brwp", "run", job(settings)], check=True)
+    assert_agree(Result(Path("job.h5")), run(settings))
+
+
+@pytest.mark.parametrize(("page", "result"), [("table.md", "diabetes"), ("kspace.md", "scan")])
+def test_a_walk_through_works_outside_the_checkout(page, result, tmp_path, monkeypatch):
+    Path("bin").mkdir()
+    shutil.copy(BUILT / "brwp", "bin")
     monkeypatch.setenv(
         "PATH", os.pathsep.join([str(tmp_path / "bin"), str(ROOT / ".venv" / "bin"), os.environ["PATH"]])
     )
-
-    for page, result in [("table.md", "diabetes"), ("kspace.md", "scan")]:
-        (tmp_path / result).mkdir()
-        monkeypatch.chdir(tmp_path / result)
-        follow(page)
-        assert Result(Path(f"{result}.h5"))["diagnostics/converged"] and Path(f"{result}.html").exists()
+    follow(page)
+    assert Result(Path(f"{result}.h5"))["diagnostics/converged"] and Path(f"{result}.html").exists()
 
 
 @pytest.mark.parametrize("source", ["plan", "prior", "table", "image", "mri", "mixture"])

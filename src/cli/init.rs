@@ -66,7 +66,7 @@ pub(super) fn job(InitArguments { kind, data, target }: &InitArguments) -> Resul
     let mut text = format!("# Run with: brwp run THIS-FILE.toml\nseed = 1\n\n{body}");
     if particles > 0 {
         text += &format!(
-            "\n[sampler]\nparticles = {particles}\niterations = 0       # the particle flow; the exact sweeps get there sooner without it\n\n\
+            "\n[sampler]\nparticles = {particles}\niterations = 0       # the particle flow; the exact sweeps get there as soon without it\n\n\
              [refine]\nsweeps = 300         # exact sweeps; the run says if it needs more\n"
         );
     }
