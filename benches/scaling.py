@@ -12,6 +12,7 @@ from benches.program import DATA, LOCAL_MPI, MAIN_JOB, command, markdown, overri
 
 EXCHANGES = ("allgather", "transpose")
 MIB = 2**20
+STEPS = 20
 # Runs a command, and prints the largest resident size of any of its processes, in KiB.
 MEASURE = """import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
@@ -67,17 +68,16 @@ def traffic(folder: Path, ranks: int) -> dict[str, object]:
     for exchange in EXCHANGES:
         settings = {
             "sampler.particles": 512,
-            "sampler.iterations": 5,
+            "sampler.iterations": STEPS,
             "sampler.exchange": exchange,
             "refine.sweeps": 0,
         }
         facts = run(MAIN_JOB, folder / "out.h5", settings, ["--force", "--threads", 1], ranks=ranks).facts
         model = bytes_a_step(exchange, 512, 128**2, ranks)
-        row[f"{exchange}, MiB"] = f"{facts['bytes_received'] / 5 / MIB:.2f} ({model / MIB:.2f})"
+        row[f"{exchange}, MiB"] = f"{facts['bytes_received'] / STEPS / MIB:.2f} ({model / MIB:.2f})"
         if ranks <= len(os.sched_getaffinity(0)):
-            row[f"{exchange}, ms"] = (
-                f"{200 * facts['seconds']:.0f} ({1000 * seconds_a_step(exchange, 512, 128**2, ranks):.0f})"
-            )
+            measured, predicted = facts["seconds"] / STEPS, seconds_a_step(exchange, 512, 128**2, ranks)
+            row[f"{exchange}, ms"] = f"{1000 * measured:.0f} ({1000 * predicted:.0f})"
     return row
 
 

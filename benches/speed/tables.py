@@ -11,12 +11,14 @@ from benches.accuracy import SEEDS, is_accurate, time_to_accuracy, timed
 from benches.peers.nuts import Regression
 from benches.speed.timing import Rows, race, seconds
 
-DRAWS = [1000, 1400, 2000, 2800, 4000, 5600, 8000, 11_200, 16_000]
+DRAWS = [1000, 1400, 2000, 2800, 4000, 5600, 8000]
+# A shorter warm-up cannot learn 31 dimensions' metric, and NUTS is then many times slower.
+WARMUPS = {"diabetes": (150, 400, 1000), "breast_cancer": (500, 1000)}
 
 
 def compare(name: str, problem: problems.Problem) -> Rows:
     model, candidates = Regression(name), []
-    for warmup in (150, 400, 1000):
+    for warmup in WARMUPS[name]:
         sample = model.sampler(warmup, DRAWS[-1])
         chains = [sample(seed) for seed in SEEDS]
         enough = [
