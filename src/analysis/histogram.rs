@@ -16,10 +16,20 @@ use crate::math::vector::vectorized;
 const BINS: usize = 64;
 /// The second count of a pair is in units of this, which is thus the most draws that may be counted.
 pub(super) const MOST_DRAWS: usize = 1 << 26;
+const UNITS: &[f64; 2] = &[1.0, MOST_DRAWS as f64];
 /// Values kept for each coordinate.
 pub(super) const WIDTH: usize = BINS / 2;
 /// Coordinates whose counts stay in the first-level cache together.
 const BLOCK: usize = 64;
+/// Draws binned at a time.
+const BATCH: usize = 32;
+
+#[inline(always)]
+fn bin_of(z: f64) -> u8 {
+    let place = (z / (z.abs() + 2.0) + 1.0) * (WIDTH as f64 - 1e-9) - (0.5 - 1e-9);
+    // Adding 1.5·2⁵² rounds into the low bits, which vectorises where a cast does not.
+    (place + (3_u64 << 51) as f64).to_bits() as u8
+}
 
 pub(super) struct Histogram {
     /// One row a coordinate: a centre, and the reciprocal of a scale.
@@ -47,18 +57,21 @@ impl Histogram {
         blocks.enumerate().for_each(|(block, (counts, frames))| {
             let [centres, sharpness]: [[f64; BLOCK]; 2] =
                 [0, 1].map(|part| from_fn(|at| frames.get(2 * at + part).copied().unwrap_or(0.0)));
-            vectorized!(for draw in draws.chunks(dimension) {
-                let mut bins = [0; BLOCK];
-                for ((bin, value), (centre, sharpness)) in
-                    bins.iter_mut().zip(&draw[block * BLOCK..]).zip(centres.iter().zip(&sharpness))
-                {
-                    let z = (value - centre) * sharpness;
-                    // Adding 1.5·2⁵² rounds into the low bits, which vectorises where a cast does not.
-                    let place = (z / (z.abs() + 2.0) + 1.0) * (WIDTH as f64 - 1e-9) - (0.5 - 1e-9);
-                    *bin = (place + (3_u64 << 51) as f64).to_bits() as usize % BINS;
+            // Binning a batch before counting it lets the cache misses of each half overlap.
+            vectorized!(for batch in draws.chunks(BATCH * dimension) {
+                let mut bins = [[0; BLOCK]; BATCH];
+                for (bins, draw) in bins.iter_mut().zip(batch.chunks(dimension)) {
+                    for ((bin, value), (centre, sharpness)) in
+                        bins.iter_mut().zip(&draw[block * BLOCK..]).zip(centres.iter().zip(&sharpness))
+                    {
+                        *bin = bin_of((value - centre) * sharpness);
+                    }
                 }
-                for (counts, bin) in counts.as_chunks_mut::<WIDTH>().0.iter_mut().zip(bins) {
-                    counts[bin / 2 % WIDTH] += [1.0, MOST_DRAWS as f64][bin % 2];
+                let bins = &bins[..batch.len() / dimension];
+                for (at, counts) in counts.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate().take(BLOCK) {
+                    for bin in bins.iter().map(|bins| usize::from(bins[at])) {
+                        counts[bin / 2 % WIDTH] += UNITS[bin % 2];
+                    }
                 }
             });
         });
