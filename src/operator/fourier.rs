@@ -5,12 +5,11 @@ use std::sync::Arc;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftPlanner};
 
 use super::{Operator, Stage};
 use crate::math::scratch::{scratch, scratch_copy};
-use crate::math::vector::{scale, transpose};
+use crate::math::vector::{scale, transpose, vectorized};
 
 /// Forward and inverse transforms of one length, applied to every row of a matrix.
 struct Plans([Arc<dyn Fft<f64>>; 2]);
@@ -80,28 +79,67 @@ impl Stage for Fourier {}
 
 /// The transform of a real image, for column frequencies 0 to columns/2. Those that stand for their mirror
 /// image too are scaled by √2, which makes it an isometry.
+///
+/// Two rows go through one complex transform, as its real and imaginary parts. Unlike a real FFT of each row, this
+/// halves the work at odd widths too.
 pub(crate) struct RealFourier {
-    forward: Arc<dyn RealToComplex<f64>>,
-    inverse: Arc<dyn ComplexToReal<f64>>,
+    across: Plans,
     down: Plans,
 }
 
+/// Pairs of rows turned into columns at a time, to fill whole cache lines.
+const BAND: usize = 4;
+
 impl RealFourier {
     pub(crate) fn new(rows: usize, columns: usize) -> Self {
-        let mut planner = RealFftPlanner::new();
-        Self {
-            forward: planner.plan_fft_forward(columns),
-            inverse: planner.plan_fft_inverse(columns),
-            down: Plans::new(rows),
-        }
+        Self { across: Plans::new(columns), down: Plans::new(rows) }
     }
 
     fn frequencies(&self) -> usize {
-        self.forward.len() / 2 + 1
+        self.across.len() / 2 + 1
     }
 
     fn is_own_mirror(&self, frequency: usize) -> bool {
-        frequency == 0 || 2 * frequency == self.forward.len()
+        frequency == 0 || 2 * frequency == self.across.len()
+    }
+
+    fn paired_len(&self) -> usize {
+        2 * self.across.len() * self.down.len().div_ceil(2)
+    }
+
+    /// From the spectra of paired rows to those of single rows, transposed.
+    fn separate(&self, paired: &[Complex64], lines: &mut [Complex64]) {
+        let (rows, columns) = (self.down.len(), self.across.len());
+        vectorized!([rows, columns] for (band, paired) in paired.chunks(BAND * columns).enumerate() {
+            for (frequency, line) in lines.chunks_exact_mut(rows).enumerate() {
+                let mirror = if frequency == 0 { 0 } else { columns - frequency };
+                for (pair, both) in line[2 * BAND * band..].chunks_mut(2).zip(paired.chunks(columns)) {
+                    let (own, mirrored) = (0.5 * both[frequency], 0.5 * both[mirror].conj());
+                    pair[0] = own + mirrored;
+                    if let Some(second) = pair.get_mut(1) {
+                        *second = times_i(mirrored - own);
+                    }
+                }
+            }
+        });
+    }
+
+    /// The inverse of [`Self::separate`].
+    fn combine(&self, lines: &[Complex64], paired: &mut [Complex64]) {
+        let (rows, columns) = (self.down.len(), self.across.len());
+        vectorized!([rows, columns] for (band, paired) in paired.chunks_mut(BAND * columns).enumerate() {
+            for (frequency, line) in lines.chunks_exact(rows).enumerate() {
+                for (pair, both) in line[2 * BAND * band..].chunks(2).zip(paired.chunks_mut(columns)) {
+                    let (first, second) = (pair[0], pair.get(1).copied().unwrap_or_default());
+                    if self.is_own_mirror(frequency) {
+                        both[frequency] = Complex64::new(first.re, second.re);
+                    } else {
+                        both[frequency] = first + times_i(second);
+                        both[columns - frequency] = (first - times_i(second)).conj();
+                    }
+                }
+            }
+        });
     }
 
     fn normalise(&self, spectrum: &mut [f64], paired_factor: f64) {
@@ -122,7 +160,7 @@ impl RealFourier {
 
 impl Operator for RealFourier {
     fn input_len(&self) -> usize {
-        self.forward.len() * self.down.len()
+        self.across.len() * self.down.len()
     }
 
     fn output_len(&self) -> usize {
@@ -130,35 +168,40 @@ impl Operator for RealFourier {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        let (mut rows, mut row) = (scratch(y.len()), scratch(self.forward.len()));
-        let mut work = scratch(2 * self.forward.get_scratch_len());
-        for (from, to) in x.chunks_exact(row.len()).zip(rows.chunks_exact_mut(2 * self.frequencies())) {
-            row.copy_from_slice(from);
-            self.forward
-                .process_with_scratch(&mut row, cast_slice_mut(to), cast_slice_mut(&mut work))
-                .expect("the lengths are the plan's");
-        }
-        transpose::<Complex64>(cast_slice(&rows), self.frequencies(), cast_slice_mut(y));
+        let (mut paired, columns) = (scratch(self.paired_len()), self.across.len());
+        vectorized!(for (both, pair) in paired.chunks_exact_mut(2 * columns).zip(x.chunks(2 * columns)) {
+            let (both, (first, second)) = (both.as_chunks_mut().0, pair.split_at(columns));
+            if second.is_empty() {
+                both.iter_mut().zip(first).for_each(|(both, &first)| *both = [first, 0.0]);
+            }
+            for (both, (&first, &second)) in both.iter_mut().zip(first.iter().zip(second)) {
+                *both = [first, second];
+            }
+        });
+        self.across.run(FORWARD, &mut paired);
+        self.separate(cast_slice(&paired), cast_slice_mut(y));
         self.down.run(FORWARD, y);
         self.normalise(y, SQRT_2);
     }
 
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
-        let (mut lines, mut rows) = (scratch_copy(y), scratch(y.len()));
-        let mut work = scratch(2 * self.inverse.get_scratch_len());
+        let (mut lines, mut paired, columns) =
+            (scratch_copy(y), scratch(self.paired_len()), self.across.len());
         self.down.run(INVERSE, &mut lines);
         self.normalise(&mut lines, 1.0 / SQRT_2);
-        transpose::<Complex64>(cast_slice(&lines), self.down.len(), cast_slice_mut(&mut rows));
-        let last = self.frequencies() - 1;
-        for (from, to) in rows.chunks_exact_mut(2 * last + 2).zip(x.chunks_exact_mut(self.inverse.len())) {
-            for frequency in [0, last].into_iter().filter(|&frequency| self.is_own_mirror(frequency)) {
-                from[2 * frequency + 1] = 0.0;
-            }
-            self.inverse
-                .process_with_scratch(cast_slice_mut(from), to, cast_slice_mut(&mut work))
-                .expect("the lengths are the plan's, and the ends are real");
-        }
+        self.combine(cast_slice(&lines), cast_slice_mut(&mut paired));
+        self.across.run(INVERSE, &mut paired);
+        vectorized!(for (both, pair) in paired.chunks_exact(2 * columns).zip(x.chunks_mut(2 * columns)) {
+            let (both, (first, second)) = (both.as_chunks::<2>().0, pair.split_at_mut(columns));
+            first.iter_mut().zip(both).for_each(|(first, both)| *first = both[0]);
+            second.iter_mut().zip(both).for_each(|(second, both)| *second = both[1]);
+        });
     }
+}
+
+#[inline(always)]
+fn times_i(value: Complex64) -> Complex64 {
+    Complex64::new(-value.im, value.re)
 }
 
 impl Stage for RealFourier {}

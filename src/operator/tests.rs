@@ -66,6 +66,21 @@ fn every_operator_has_its_adjoint() {
 }
 
 #[test]
+fn the_real_transform_is_the_first_half_of_the_complex_one() {
+    for (rows, columns) in SIZES {
+        let (real, image) = (RealFourier::new(rows, columns), test_normals(8, rows * columns));
+        let complex: Vec<f64> = image.iter().flat_map(|&pixel| [pixel, 0.0]).collect();
+        let (mut half, mut whole) = (vec![0.0; real.output_len()], complex.clone());
+        real.apply(&image, &mut half);
+        Fourier::new(rows, columns, 1).apply(&complex, &mut whole);
+        for (at, (half, whole)) in half.iter().zip(whole).enumerate() {
+            let copies = if (at / (2 * rows) * 2).is_multiple_of(columns) { 1.0 } else { 2.0_f64 };
+            assert!((half - copies.sqrt() * whole).abs() < 1e-12, "{rows} × {columns}, value {at}");
+        }
+    }
+}
+
+#[test]
 fn a_flat_image_has_only_coarse_coefficients() {
     for family in [Family::Haar, Family::Db2, Family::Db4] {
         let mut coefficients = vec![0.0; 16 * 32];
