@@ -111,8 +111,8 @@ def build_ours() -> Path:
     )
 
 
-def time_ours(case: Case, level: str = "avx512") -> tuple[float, Array]:
-    """Nanoseconds a value, and the means. `level` caps the instruction set."""
+def time_ours(case: Case, level: str = "") -> tuple[float, Array]:
+    """Nanoseconds a value, and the means. `level` names an instruction set in place of brwp's choice."""
     n, d = case.particles.shape
 
     def panels(array: Array) -> bytes:
@@ -168,10 +168,11 @@ def compare(case: Case) -> dict[str, object]:
     n = len(case.particles)
     targets = range(0, n, math.ceil(n / 16))
     direct = np.array([direct_mean(case, target) for target in targets])
-    ours, narrow, peer, errors = [], [], [], []
+    ours, wide, narrow, peer, errors = [], [], [], [], []
     for _ in range(ROUNDS):
         nanoseconds, means = time_ours(case)
         ours.append(nanoseconds)
+        wide.append(time_ours(case, "avx512")[0])
         narrow.append(time_ours(case, "avx2")[0])
         errors.append(checked_error(case, means[list(targets)], direct, "the direct sum"))
         if n <= PEER_MAX_PARTICLES:
@@ -182,6 +183,7 @@ def compare(case: Case) -> dict[str, object]:
         "columns": case.name,
         "N": f"{n:,}",
         "ns a value": spread(ours),
+        "with AVX-512": spread(wide),
         "with AVX2": spread(narrow),
     }
     return row | {

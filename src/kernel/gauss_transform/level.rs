@@ -9,10 +9,10 @@ use pulp::Arch;
 pub(super) struct Level(pub Arch);
 
 impl Default for Level {
-    /// The widest level, capped by the environment variable `BRWP_SIMD`.
+    /// The fastest level, unless the environment variable `BRWP_SIMD` names another.
     fn default() -> Self {
         static CHOSEN: LazyLock<Level> =
-            LazyLock::new(|| Level::capped(&std::env::var("BRWP_SIMD").unwrap_or_default()));
+            LazyLock::new(|| Level::choose(&std::env::var("BRWP_SIMD").unwrap_or_default(), halves_avx512()));
         *CHOSEN
     }
 }
@@ -33,11 +33,27 @@ impl Level {
         .filter_map(|(name, arch)| Some((name, Self(arch?))))
     }
 
-    /// The level called `cap` if this processor has it, and otherwise its widest.
-    fn capped(cap: &str) -> Self {
-        let named = Self::available().find(|(name, _)| name.eq_ignore_ascii_case(cap));
-        named.map_or_else(|| Self(Arch::new()), |(_, level)| level)
+    /// The level called `wish` if this processor has it, and otherwise the widest that pays.
+    fn choose(wish: &str, halves_avx512: bool) -> Self {
+        Self::available()
+            .find(|(name, _)| name.eq_ignore_ascii_case(wish))
+            .or_else(|| Self::available().filter(|(name, _)| !(halves_avx512 && *name == "avx512")).last())
+            .map_or(Self(Arch::Scalar), |(_, level)| level)
     }
+}
+
+/// Zen 4 runs a 512-bit operation as two halves, so there the wider windows only add work.
+#[cfg(target_arch = "x86_64")]
+fn halves_avx512() -> bool {
+    const ZEN_3_AND_4: u8 = 0x19;
+    let processor = raw_cpuid::CpuId::new();
+    processor.get_vendor_info().is_some_and(|vendor| vendor.as_str() == "AuthenticAMD")
+        && processor.get_feature_info().is_some_and(|features| features.family_id() == ZEN_3_AND_4)
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn halves_avx512() -> bool {
+    false
 }
 
 #[cfg(test)]
@@ -46,12 +62,22 @@ mod tests {
 
     use super::*;
 
+    fn chosen(wish: &str, halves_avx512: bool) -> &'static str {
+        let kind = discriminant(&Level::choose(wish, halves_avx512).0);
+        Level::available().find(|(_, level)| discriminant(&level.0) == kind).unwrap().0
+    }
+
     #[test]
-    fn a_cap_selects_its_level_and_no_cap_the_widest() {
-        for (name, level) in Level::available() {
-            assert_eq!(discriminant(&Level::capped(name).0), discriminant(&level.0), "{name}");
+    fn a_named_level_is_taken_on_any_processor() {
+        for (name, _) in Level::available() {
+            assert_eq!([chosen(name, false), chosen(name, true)], [name; 2]);
         }
-        let (_, widest) = Level::available().last().unwrap();
-        assert_eq!(discriminant(&Level::capped("").0), discriminant(&widest.0));
+    }
+
+    #[test]
+    fn the_default_is_the_widest_level_unless_that_runs_in_halves() {
+        let (widest, _) = Level::available().last().unwrap();
+        assert_eq!(chosen("", false), widest);
+        assert_eq!(chosen("", true), if widest == "avx512" { "avx2" } else { widest });
     }
 }
