@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::QUANTILES;
 use crate::comm::Comm;
 use crate::math::rows::{flat, flat_mut, rows, rows_mut};
-use crate::math::vector::vectorized;
+use crate::math::vector::{ROUNDER, vectorized};
 
 const BINS: usize = 64;
 /// The second count of a pair is in units of this, which is thus the most draws that may be counted.
@@ -27,8 +27,8 @@ const BATCH: usize = 32;
 #[inline(always)]
 fn bin_of(z: f64) -> u8 {
     let place = (z / (z.abs() + 2.0) + 1.0) * (WIDTH as f64 - 1e-9) - (0.5 - 1e-9);
-    // Adding 1.5·2⁵² rounds into the low bits, which vectorises where a cast does not.
-    (place + (3_u64 << 51) as f64).to_bits() as u8
+    // Rounding into the low bits vectorises where a cast does not.
+    (place + ROUNDER).to_bits() as u8
 }
 
 pub(super) struct Histogram {

@@ -29,6 +29,9 @@ pub(crate) fn dispatch<T>(body: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(body)
 }
 
+/// Adding this to a number of magnitude below 2⁵¹ rounds it to an integer, held in the low bits.
+pub(crate) const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+
 const LANES: usize = 16;
 
 /// Σ term(aᵢ, bᵢ).
@@ -87,8 +90,6 @@ pub(crate) fn scale(values: &mut [f64], factor: f64) {
 /// eˣ for x ≤ 0, to 3 ulp and free of branches. Below −700 it gives e⁻⁷⁰⁰.
 #[inline(always)]
 pub(crate) fn exp_nonpositive(x: f64) -> f64 {
-    // Adding 1.5·2⁵² leaves the nearest integer in the low bits.
-    const ROUNDER: f64 = 6_755_399_441_055_744.0;
     const LN2_HIGH: f64 = 0.693_147_180_369_123_8;
     const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
     const TAYLOR: [f64; 14] = {

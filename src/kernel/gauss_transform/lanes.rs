@@ -9,11 +9,10 @@ use std::slice;
 
 use pulp::{Simd, bytemuck};
 
+use crate::math::vector::ROUNDER;
+
 /// The most lanes of any level.
 pub(super) const MAX_LANES: usize = 8;
-
-/// Adding this to a number of magnitude below 2⁵¹ rounds it to an integer, held in the low bits.
-pub(super) const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 
 #[derive(Clone, Copy)]
 pub(super) struct Lanes<S: Simd> {

@@ -3,8 +3,9 @@
 use pulp::Simd;
 
 use super::super::column::{Column, Extent};
-use super::super::lanes::{Lanes, MAX_LANES, ROUNDER, Scratch};
+use super::super::lanes::{Lanes, MAX_LANES, Scratch};
 use super::SPACING;
+use crate::math::vector::ROUNDER;
 
 /// One entry a value, padded to whole vectors of any level with weightless values.
 pub(super) struct Stencils<'a> {
