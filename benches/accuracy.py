@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benches.calibration import REPLICATES, coverage
-from benches.problems import IMAGES, TABLES, Problem
-from benches.program import Result, Settings, call, markdown, overrides
+from tests.harness.calibration import REPLICATES, coverage
+from tests.harness.problems import IMAGES, TABLES, Problem
+from tests.harness.program import Result, Settings, call, markdown, overrides
 
 SAMPLERS: dict[str, Settings] = {
     "BRWP alone": {"sampler.particles": 200, "sampler.iterations": 1000},

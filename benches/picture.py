@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from benches.program import MAIN_JOB, ROOT, run
+from tests.harness.program import MAIN_JOB, ROOT, run
 
 
 def main() -> None:

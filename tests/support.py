@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benches import program
-from benches.problems import brain
-from benches.program import DATA, LOCAL_MPI, Result, command, overrides, write_job
+from tests.harness import program
+from tests.harness.problems import brain
+from tests.harness.program import DATA, LOCAL_MPI, Result, command, overrides, write_job
 
 PATIENCE = 120
 

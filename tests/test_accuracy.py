@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from scipy.stats import truncexpon, truncnorm
 
-from benches import problems, program
-from benches.calibration import coverage
-from benches.peers.imaging import Wavelets, centred_fourier
-from benches.problems import IMAGES, TABLES, brain, scan, table_job
+from tests.harness import problems, program
+from tests.harness.calibration import coverage
+from tests.harness.problems import IMAGES, TABLES, brain, scan, table_job
 from tests.reference import oracle
+from tests.reference.imaging import Wavelets, centred_fourier
 from tests.support import LINEAR, LOGISTIC, MIXTURE, MRI, output, run
 
 REFINED = {"sampler.particles": 100, "refine.sweeps": 300}

@@ -12,11 +12,11 @@ import scipy.sparse
 from PIL import Image
 from scipy.ndimage import convolve
 
-from benches import program
-from benches.peers.imaging import RealMri, Wavelets
-from benches.problems import brain, scan
-from benches.program import DATA, MAIN_JOB, command
+from tests.harness import program
+from tests.harness.problems import brain, scan
+from tests.harness.program import DATA, MAIN_JOB, command
 from tests.reference import oracle
+from tests.reference.imaging import RealMri, Wavelets
 from tests.support import (
     BLURRED,
     LINEAR,

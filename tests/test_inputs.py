@@ -9,10 +9,10 @@ import openpyxl
 import pytest
 from PIL import Image
 
-from benches import program
-from benches.peers.imaging import centred_fourier
-from benches.problems import brain, scan
-from benches.program import DATA
+from tests.harness import program
+from tests.harness.problems import brain, scan
+from tests.harness.program import DATA
+from tests.reference.imaging import centred_fourier
 from tests.support import LINEAR, assert_same_bits, output, refusal, run
 
 ROWS = list(csv.reader((DATA / "diabetes.csv").read_text().splitlines()))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from benches.program import BUILT, DATA, ROOT, Result
+from tests.harness.program import BUILT, DATA, ROOT, Result
 from tests.support import LINEAR, assert_agree, job, run
 
 DOCS = ROOT / "docs"

@@ -15,8 +15,8 @@ import pytest
 import xarray
 from scipy.special import expit
 
-from benches import program
-from benches.program import DATA, command
+from tests.harness import program
+from tests.harness.program import DATA, command
 from tests.support import (
     LINEAR,
     LOGISTIC,

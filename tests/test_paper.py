@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benches.paper import PAPER_JOBS, imaging, logistic, mixture, network
-from benches.program import JOBS, run
+from tests.harness.paper import PAPER_JOBS, imaging, logistic, mixture, network
+from tests.harness.program import JOBS, run
 from tests.support import output
 
 

@@ -7,8 +7,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from benches.program import BUILT, LOCAL_MPI, command
-from benches.scaling import bytes_a_step, peak_memory
+from tests.harness.costs import bytes_a_step, peak_memory
+from tests.harness.program import BUILT, LOCAL_MPI, command
 from tests.support import (
     BLURRED,
     LINEAR,

@@ -12,8 +12,8 @@ import h5py
 import numpy as np
 import pytest
 
-from benches import program
-from benches.program import ROOT, Result
+from tests.harness import program
+from tests.harness.program import ROOT, Result
 from tests.support import (
     BLURRED,
     LINEAR,

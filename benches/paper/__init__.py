@@ -5,9 +5,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benches.program import JOBS
-
-PAPER_JOBS = JOBS / "paper"
 Rows = list[dict[str, object]]
 
 

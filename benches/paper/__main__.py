@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from benches.paper import imaging, logistic, mixture, network
-from benches.program import ROOT, markdown
+from tests.harness.program import ROOT, markdown
 
 
 def main() -> None:

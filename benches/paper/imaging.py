@@ -5,19 +5,13 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image
 
-from benches.paper import PAPER_JOBS, Rows
-from benches.program import DATA, Result, Settings, run
+from benches.paper import Rows
+from tests.harness.paper import PAPER_JOBS
+from tests.harness.paper.imaging import METHODS, shrunk
+from tests.harness.program import Result, Settings, run
 
-METHODS = ["brwp", "myula"]
 NO_CHECKPOINT = {"checkpoint.at_end": False}
-
-
-def shrunk(out: Path, name: str, side: int) -> Path:
-    path = out.resolve() / f"{side}-{name}"
-    Image.open(DATA / name).resize((side, side), Image.Resampling.BOX).save(path)
-    return path
 
 
 def tuned(out: Path, job: Path, method: str, validation: Path, lambdas: Sequence[float]) -> Settings:

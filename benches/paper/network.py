@@ -2,27 +2,19 @@
 
 import itertools
 import math
-import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from benches.paper import PAPER_JOBS, Rows, with_error
-from benches.program import RunError, ladder, run
+from benches.paper import Rows, with_error
+from tests.harness.paper.network import JOB, METHODS, Choice, folder_of, scores
+from tests.harness.program import RunError, ladder
 
-JOB = PAPER_JOBS / "5-network.toml"
 SETS = ["boston", "wine", "concrete", "energy", "kin8nm", "power", "protein"]
-METHODS = ["brwp", "brwp-plain", "myula", "svgd"]
 RUNGS = [500, 1000, 2000, 4000, 8000, 16000]
 PARTICLES = 8
 MOST_ITERATIONS = 24000
 BOSTON_500_EPOCHS = 2275
-Choice = dict[str, Any]
-
-
-def folder_of(name: str) -> Path:
-    return Path(os.environ["BRWP_DATA"]).resolve() / "uci" / name
 
 
 def weight_count(name: str) -> int:
@@ -76,19 +68,6 @@ def tune(out: Path, name: str, method: str) -> Choice:
         ((best_rung(out, rows | trial, RUNGS), trial) for trial in trials), key=lambda pair: pair[0]
     )
     return choice | {"sampler.iterations": min(round(iterations * growth, -2), MOST_ITERATIONS)}
-
-
-def scores(out: Path, name: str, choice: Choice, splits: range) -> np.ndarray:
-    """Test RMSE and log-likelihood, a row for each split."""
-    found = []
-    for split in splits:
-        rows = {
-            "model.data": folder_of(name) / "data.txt",
-            "model.test_rows": folder_of(name) / f"index_test_{split}.txt",
-        }
-        result = run(JOB, out / "5.h5", {"seed": split, "checkpoint.at_end": False} | rows | choice)
-        found.append([result["metrics/test_rmse"], result["metrics/test_log_likelihood"]])
-    return np.array(found)
 
 
 def reported(out: Path, name: str, choice: Choice) -> dict[str, object]:

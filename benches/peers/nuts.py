@@ -10,8 +10,8 @@ import numpyro
 from numpyro import distributions
 from numpyro.infer import MCMC, NUTS
 
-from benches.problems import LOGISTIC_LAMBDA
-from benches.program import DATA
+from tests.harness.problems import LOGISTIC_LAMBDA
+from tests.harness.program import DATA
 
 numpyro.enable_x64()
 

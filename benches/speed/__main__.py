@@ -6,8 +6,8 @@ import os
 import tempfile
 from pathlib import Path
 
-from benches.program import markdown
 from benches.speed.timing import CPUS
+from tests.harness.program import markdown
 
 PARTS = ["separable", "steps", "tables", "growth"]
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from PIL import Image
 
-from benches.program import DATA, MAIN_JOB, Result, Settings, call, run
-from benches.scaling import peak_memory
 from benches.speed.timing import ROUNDS, Rows, seconds, spread
+from tests.harness.costs import peak_memory
+from tests.harness.program import DATA, MAIN_JOB, Result, Settings, call, run
 
 FLOW = {"refine.sweeps": 0, "checkpoint.at_end": False}
 

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from benches.peers.imaging import Wavelets
 from benches.peers.separable import separable_mean
-from benches.program import JOBS, ROOT, run
 from benches.speed.timing import ROUNDS, Rows, spread
+from tests.harness.program import JOBS, ROOT, run
+from tests.reference.imaging import Wavelets
 
 Array = NDArray[np.float64]
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from benches.peers import dense
-from benches.peers.imaging import RealMri, Wavelets
 from benches.peers.separable import separable_mean
-from benches.problems import brain, scan
-from benches.program import Result, Settings, run, write_job
 from benches.speed.timing import Rows, race, seconds
+from tests.harness.problems import brain, scan
+from tests.harness.program import Result, Settings, run, write_job
+from tests.reference.imaging import RealMri, Wavelets
 
 LAMBDA, STEP = 45.0, 4e-5
 

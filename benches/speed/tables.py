@@ -6,10 +6,10 @@ Each side takes its cheapest setting that gets there on four seeds in five. Our 
 from functools import partial
 from pathlib import Path
 
-from benches import problems
 from benches.accuracy import SEEDS, is_accurate, time_to_accuracy, timed
 from benches.peers.nuts import Regression
 from benches.speed.timing import Rows, race, seconds
+from tests.harness import problems
 
 DRAWS = [1000, 1400, 2000, 2800, 4000, 5600, 8000]
 # A shorter warm-up cannot learn 31 dimensions' metric, and NUTS is then many times slower.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from benches.program import BUILT, LOCAL_MPI, Result
+from tests.harness.program import BUILT, LOCAL_MPI, Result
 from tests.support import MRI, PATIENCE, assert_agree, assert_same_bits, job, launch, refusal, run, wait_for
 
 ADDRESSES = ["10.77.0.1", "10.77.0.2"]

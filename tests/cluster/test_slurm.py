@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from benches.program import BUILT, LOCAL_MPI, ROOT, Result
+from tests.harness.program import BUILT, LOCAL_MPI, ROOT, Result
 from tests.support import LINEAR, MRI, assert_agree, assert_same_bits, job, run, wait_for
 
 HPC = ROOT / "hpc"

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from benches.peers.imaging import RealMri, Wavelets, centred_fourier
-from benches.program import DATA, ROOT, Result, write_job
+from tests.harness.program import DATA, ROOT, Result, write_job
 from tests.reference import oracle
+from tests.reference.imaging import RealMri, Wavelets, centred_fourier
 
 REFERENCE = ROOT / "tests" / "reference"
 LOGISTIC_LAMBDA = 1.0

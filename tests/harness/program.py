@@ -1,4 +1,4 @@
-"""Runs the built program and reads its results. The tests use it too."""
+"""Runs the built program and reads its results."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 JOBS = ROOT / "jobs"
 DATA = JOBS / "data"
 MAIN_JOB = JOBS / "mri-128.toml"

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benches.peers.imaging import Wavelets
-from benches.problems import scan, table_job
-from benches.program import Settings, run, write_job
+from tests.harness.problems import scan, table_job
+from tests.harness.program import Settings, run, write_job
+from tests.reference.imaging import Wavelets
 
 REPLICATES = {"linear": 120, "logistic": 120, "mri": 6}
 
