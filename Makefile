@@ -3,7 +3,7 @@
 PYTHON := .venv/bin/python
 PROGRAM := $(or $(CARGO_TARGET_DIR),target)/release/brwp
 SCRIPTS := .ci/run $(wildcard scripts/*.sh hpc/*.sh hpc/*.sbatch tests/cluster/*.sh)
-# Python's own BLAS threads would only compete with the program's.
+# NumPy's threads would only compete with the program's.
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo build test test-cluster lint paper bench accuracy scaling

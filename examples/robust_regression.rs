@@ -47,7 +47,8 @@ impl Potential for RobustRegression {
     }
 
     fn value_and_gradient(&self, coefficients: &[f64], gradient: &mut [f64]) -> f64 {
-        let (width, power) = (DEGREES_OF_FREEDOM * SCALE * SCALE, (DEGREES_OF_FREEDOM + 1.0) / 2.0);
+        let width = DEGREES_OF_FREEDOM * SCALE * SCALE;
+        let power = (DEGREES_OF_FREEDOM + 1.0) / 2.0;
         gradient.fill(0.0);
         let mut value = 0.0;
         for (x, y) in &self.rows {

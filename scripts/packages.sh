@@ -6,8 +6,8 @@ debian=() others=()
 for group in "$@"; do
     case $group in
     core)
-        debian+=(build-essential pkg-config libhdf5-dev libopenblas-dev)
-        others+=("Fedora, RHEL: gcc pkgconf hdf5-devel openblas-devel; Homebrew: pkgconf hdf5 openblas") ;;
+        debian+=(build-essential pkg-config libhdf5-dev)
+        others+=("Fedora, RHEL: gcc pkgconf hdf5-devel; Homebrew: pkgconf hdf5") ;;
     mpi)
         debian+=(libopenmpi-dev openmpi-bin libclang-dev)
         others+=("Fedora, RHEL: openmpi-devel clang-devel; Homebrew: open-mpi") ;;

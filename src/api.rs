@@ -1,13 +1,15 @@
 //! The library's front door: a [`Run`] on a [`World`] gives a [`Posterior`].
 
-use std::path::PathBuf;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::path::{Path, PathBuf};
 
-use crate::analysis::QUANTILES;
 use crate::comm::Comm;
 use crate::error::{Error, Result};
-use crate::io::result_reader::ResultFile;
+use crate::io::result_reader::read_result;
 use crate::job::{Document, Job};
 use crate::model::Potential;
+use crate::posterior::Posterior;
+use crate::run::workers::within_pool;
 use crate::run::{self, Options};
 
 /// The processes that share a run. Make one, and use it for all runs.
@@ -21,13 +23,11 @@ impl World {
         Self { comm: Comm::solo() }
     }
 
-    /// All ranks of the MPI job. It starts MPI unless the program has, and from then on a panic on any rank ends
-    /// them all. Every rank must make the same calls.
+    /// All ranks of the MPI job. It starts MPI unless the program has. A panic on any rank, in a run or past the
+    /// `World`, ends them all. Every rank must make the same calls.
     #[cfg(feature = "mpi")]
     pub fn mpi() -> std::result::Result<Self, Error> {
-        let comm = Comm::mpi()?;
-        comm.end_all_on_panic();
-        Ok(Self { comm })
+        Ok(Self { comm: Comm::mpi()? })
     }
 
     /// This process's number, from 0.
@@ -75,9 +75,20 @@ impl Run {
 
     /// Runs to the end, and gives every rank the same answer or the same error.
     ///
-    /// It works in rayon's global pool, which it sizes to this rank's CPUs unless the program has built it.
+    /// It may be called from any thread. It starts threads of its own, as many as this rank has CPUs or as
+    /// `RAYON_NUM_THREADS` says, and ends them before it returns. Called within a rayon pool, it takes that pool's size.
     pub fn sample(self, World { comm }: &World) -> std::result::Result<Posterior, Error> {
-        run::threads::start(comm, None);
+        let of_host = rayon::current_thread_index().map(|_| rayon::current_num_threads());
+        let threads = run::threads::count(comm, of_host);
+        let outcome =
+            catch_unwind(AssertUnwindSafe(|| within_pool(comm, threads, || self.sample_in_pool(comm))));
+        outcome.unwrap_or_else(|panic| {
+            comm.abandon();
+            resume_unwind(panic)
+        })
+    }
+
+    fn sample_in_pool(self, comm: &Comm) -> Result<Posterior> {
         let document = Document::parse(&self.settings, "the settings", PathBuf::new());
         let job = comm.agree(
             document.and_then(|document| Job::with_potential(document, self.potential, comm.size())),
@@ -85,61 +96,18 @@ impl Run {
         let options =
             Options { out: self.out.as_deref(), resume: self.resume, force: self.force, watch: None };
         match run::execute(comm, job, options, &mut |_| {})? {
-            Some(run::Conclusion { summary, warnings, .. }) => {
-                let quantiles = summary.quantiles.t().iter().copied().collect();
-                Ok(Posterior { mean: summary.mean, sd: summary.sd, quantiles, warnings })
-            }
-            None => {
-                let read = || -> Result<_> {
-                    let file = ResultFile::open(options.out.expect("a finished run has an output"))?;
-                    Ok((
-                        file.values("summary/mean")?,
-                        file.values("summary/sd")?,
-                        file.values("summary/quantiles")?,
-                        file.json("warnings")?,
-                    ))
-                };
-                comm.on_root(read).map(|(mean, sd, quantiles, warnings)| Posterior {
-                    mean,
-                    sd,
-                    quantiles,
-                    warnings,
-                })
-            }
+            Some(posterior) => Ok(posterior),
+            None => read_finished(comm, options.out.expect("a finished run has an output")),
         }
     }
 }
 
-/// Summaries of each coordinate. The draws themselves are in the result file.
-#[derive(Debug, Clone)]
-pub struct Posterior {
-    mean: Vec<f64>,
-    sd: Vec<f64>,
-    /// Level by level.
-    quantiles: Vec<f64>,
-    warnings: Vec<String>,
-}
-
-impl Posterior {
-    /// The posterior means.
-    pub fn mean(&self) -> &[f64] {
-        &self.mean
-    }
-
-    /// The posterior sds. They are approximate unless the settings have a `[refine]` section.
-    pub fn sd(&self) -> &[f64] {
-        &self.sd
-    }
-
-    /// The quantiles at `level`, if that is one of 0.025, 0.05, 0.25, 0.5, 0.75, 0.95 and 0.975.
-    pub fn quantile(&self, level: f64) -> Option<&[f64]> {
-        self.quantiles
-            .chunks(self.mean.len())
-            .nth(QUANTILES.iter().position(|known| (known - level).abs() < 1e-9)?)
-    }
-
-    /// Reasons to doubt the answer, such as chains that have not converged. Check that there are none.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
+/// Rank 0 reads the result and keeps its draws, and the others get its summaries.
+fn read_finished(comm: &Comm, path: &Path) -> Result<Posterior> {
+    let read = comm.is_root().then(|| read_result(path, |_| usize::MAX));
+    let mut posterior = comm.agree(read.transpose())?.unwrap_or_default();
+    posterior.variables.retain(|path, _| path.starts_with("summary/"));
+    (posterior.variables, posterior.warnings) =
+        comm.on_root(|| Ok((posterior.variables.clone(), posterior.warnings.clone())))?;
+    Ok(posterior)
 }

@@ -38,16 +38,21 @@ pub mod internals;
 mod io;
 mod job;
 mod kernel;
+mod likelihood;
 mod math;
 mod model;
 mod operator;
+mod posterior;
 mod prior;
+mod problem;
 #[cfg(test)]
 mod reference;
 mod report;
 mod run;
 mod sampler;
+mod spec;
 
-pub use api::{Posterior, Run, World};
+pub use api::{Run, World};
 pub use error::Error;
 pub use model::Potential;
+pub use posterior::Posterior;

@@ -11,7 +11,9 @@ impl Potential for Ridge {
     }
 
     fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        let (a, b, precision) = (x[0] - 1.0, (x[1] + 2.0) / 10.0, 1.0 / (1.0 - 0.95 * 0.95));
+        let a = x[0] - 1.0;
+        let b = (x[1] + 2.0) / 10.0;
+        let precision = 1.0 / (1.0 - 0.95 * 0.95);
         gradient.copy_from_slice(&[precision * (a - 0.95 * b), precision * (b - 0.95 * a) / 10.0]);
         precision * (a * a - 1.9 * a * b + b * b) / 2.0
     }
@@ -31,7 +33,8 @@ fn refinement_finds_a_known_law_at_another_temperature() {
 
 #[test]
 fn a_run_extends_to_the_bits_of_an_unbroken_one_and_is_not_overwritten() {
-    let (folder, world) = (tempfile::tempdir().unwrap(), World::single());
+    let folder = tempfile::tempdir().unwrap();
+    let world = World::single();
     let run =
         |iterations: usize| Run::new(Ridge, &format!("prior.lambda = 1\nsampler.iterations = {iterations}"));
     let saved = |iterations| run(iterations).out(folder.path().join("ridge.h5"));
@@ -42,6 +45,31 @@ fn a_run_extends_to_the_bits_of_an_unbroken_one_and_is_not_overwritten() {
         let resumed = saved(30).resume(true).sample(&world).unwrap();
         assert_eq!((resumed.mean(), resumed.quantile(0.25)), (unbroken.mean(), unbroken.quantile(0.25)));
     }
+}
+
+#[test]
+fn draws_come_back_with_no_file_and_the_same_from_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = || Run::new(Ridge, "prior.lambda = 0\nrefine.sweeps = 200");
+    let posterior = run().sample(&World::single()).unwrap();
+    let draws: Vec<&[f64]> = posterior.draws().collect();
+    assert_eq!(draws.len(), 100 * 100);
+    let covariance = draws.iter().map(|x| (x[0] - 1.0) * (x[1] + 2.0)).sum::<f64>() / draws.len() as f64;
+    assert!((covariance / 9.5 - 1.0).abs() < 0.08, "{covariance}");
+    for _ in ["written", "read back"] {
+        let saved = run().out(folder.path().join("ridge.h5")).resume(true).sample(&World::single()).unwrap();
+        assert!(saved.draws().eq(posterior.draws()));
+    }
+}
+
+#[test]
+fn runs_from_any_thread_agree_and_leave_the_global_pool_to_the_host() {
+    let mean = || Run::new(Ridge, "prior.lambda = 1").sample(&World::single()).unwrap().mean().to_vec();
+    let expected = mean();
+    let threads = [mean; 3].map(std::thread::spawn);
+    threads.into_iter().for_each(|thread| assert_eq!(thread.join().unwrap(), expected));
+    rayon::ThreadPoolBuilder::new().num_threads(3).build_global().expect("no run has built it");
+    assert_eq!(rayon::join(mean, mean), (expected.clone(), expected));
 }
 
 #[test]
@@ -77,6 +105,7 @@ fn a_panic_on_one_rank_ends_them_all_with_one_message() {
         .args(["--nocapture", "a_panic_on_one_rank"])
         .envs([
             ("BRWP_TEST_RANK", "1"),
+            ("RAYON_NUM_THREADS", "1"),
             ("OMPI_MCA_btl", "self,vader"),
             ("OMPI_MCA_pml", "ob1"),
             ("OMPI_MCA_oob_tcp_if_include", "lo"),

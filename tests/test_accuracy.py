@@ -80,7 +80,8 @@ def test_several_coils_with_uneven_maps_are_sampled_exactly_at_another_temperatu
     assert means.max() < 0.06 and np.abs(ratios - 1).max() < 0.05
 
 
-def test_total_variation_is_exact_when_pixels_are_missing():
+@pytest.mark.parametrize("solver", ["auto", "cg"])
+def test_total_variation_is_exact_when_pixels_are_missing(solver):
     rng, differences = np.random.default_rng(0), oracle.differences(7, 9)
     observed, mask = rng.random((7, 9)), rng.random((7, 9)) < 0.3
     np.save("observed.npy", observed), np.save("mask.npy", mask)
@@ -98,11 +99,13 @@ def test_total_variation_is_exact_when_pixels_are_missing():
         "model.mask": "mask.npy",
         "model.noise_sd": 0.1,
     }
-    result = run(settings | REFINED | {"prior.kind": "tv", "prior.lambda": 3})
+    result = run(settings | REFINED | {"prior.kind": "tv", "prior.lambda": 3, "refine.solver": solver})
     means, ratios = problems.Problem(Path(), np.mean(draws, 0), np.std(draws, 0)).errors(
         result["summary/mean"], result["summary/sd"]
     )
-    assert result["parameters/effort"] > 2 and means.max() < 0.06 and np.abs(ratios - 1).max() < 0.05
+    assert "conjugate gradients" in result.stdout if solver == "cg" else result["parameters/effort"] > 2
+    assert means.max() < 0.06
+    assert np.abs(ratios - 1).max() < 0.05
 
 
 def test_bounded_pixels_follow_their_truncated_laws():

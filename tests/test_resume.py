@@ -56,7 +56,7 @@ def newer_checkpoint():
         MRI | {"refine.draws": 3},
         BLURRED,
         LOGISTIC,
-        LINEAR | {"prior.lambda": "auto", "model.noise_sd": "auto"},
+        LINEAR,
     ],
 )
 def test_stopping_at_any_step_changes_no_bit(settings):
@@ -265,7 +265,7 @@ def test_files_of_a_later_format_are_refused_and_kept():
     run(LINEAR)
     for path in ("out.h5", CHECKPOINT):
         with h5py.File(path, "r+") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] += 1
     assert "upgrade brwp" in call("summary", "out.h5").stderr and "upgrade brwp" in refusal(
         LINEAR, "--resume"
     )

@@ -48,7 +48,8 @@ pub fn time_given_panels() -> io::Result<()> {
 
     // The first pass allocates.
     panels.solve();
-    let (start, mut fastest) = (Instant::now(), Duration::MAX);
+    let start = Instant::now();
+    let mut fastest = Duration::MAX;
     while fastest == Duration::MAX || start.elapsed().as_secs_f64() < seconds {
         let pass = Instant::now();
         black_box(&mut panels).solve();

@@ -102,7 +102,8 @@ fn judge(values: &mut [f64], length: usize, scores: &[f64]) -> [f64; 4] {
 
 /// Each value's normal score, back in its own place. Ties share their mean rank.
 fn normal_scores(sorted: &[(f64, usize)], scores: &[f64]) -> Vec<f64> {
-    let (mut placed, mut before) = (vec![0.0; sorted.len()], 0);
+    let mut placed = vec![0.0; sorted.len()];
+    let mut before = 0;
     for ties in sorted.chunk_by(|a, b| a.0 == b.0) {
         let rank = before as f64 + (ties.len() + 1) as f64 / 2.0;
         let score = if ties.len() == 1 { scores[before] } else { score(rank, sorted.len()) };
@@ -120,7 +121,8 @@ fn r_hat(values: &[f64], length: usize) -> f64 {
 
 /// By Geyer's initial monotone sequence.
 fn effective_size(mut values: Vec<f64>, length: usize) -> f64 {
-    let (total, n) = (values.len() as f64, length as f64);
+    let total = values.len() as f64;
+    let n = length as f64;
     let centre = |chain: &mut [f64]| {
         let centre = mean(chain);
         chain.iter_mut().for_each(|value| *value -= centre);
@@ -130,13 +132,17 @@ fn effective_size(mut values: Vec<f64>, length: usize) -> f64 {
     let covariance = |lag: usize| {
         values.chunks(length).map(|chain| dot(&chain[..length - lag], &chain[lag..])).sum::<f64>() / total
     };
-    let (within, pooled) = (covariance(0) * n / (n - 1.0), covariance(0) + mean_and_variance(&means).1);
+    let within = covariance(0) * n / (n - 1.0);
+    let pooled = covariance(0) + mean_and_variance(&means).1;
     if pooled == 0.0 {
         return total;
     }
     let correlation = |lag: usize| 1.0 - (within - covariance(lag)) / pooled;
-    let (mut even, mut odd, mut lag) = (1.0, correlation(1), 1);
-    let (mut sum, mut ceiling) = (0.0, f64::INFINITY);
+    let mut even = 1.0;
+    let mut odd = correlation(1);
+    let mut lag = 1;
+    let mut sum = 0.0;
+    let mut ceiling = f64::INFINITY;
     while lag + 3 < length && even + odd > 0.0 {
         ceiling = ceiling.min(even + odd);
         sum += ceiling;
@@ -161,7 +167,8 @@ mod tests {
     fn an_autoregression_has_its_known_effective_size() {
         let mut values = test_normals(1, 80_000);
         (1..values.len()).for_each(|t| values[t] = 0.6 * values[t - 1] + 0.8 * values[t]);
-        let (found, expected) = (judged(&values, 2000), 80_000.0 * 0.4 / 1.6);
+        let found = judged(&values, 2000);
+        let expected = 80_000.0 * 0.4 / 1.6;
         assert!((found[0].ess_bulk / expected - 1.0).abs() < 0.08);
         assert!((found[0].mcse * f64::sqrt(expected) - 1.0).abs() < 0.05);
         assert_eq!(Convergence::doubt(&found, 2000), None);

@@ -7,12 +7,14 @@ use super::trace::{PARTICLES, TracePoint};
 use crate::comm::Team;
 use crate::math::rows::flat;
 use crate::math::stats::{mean, median};
+use crate::model::Modes;
 use crate::sampler::{Step, Target};
 
 pub(crate) fn step_warning(target: &Target, h: f64, interacts: bool) -> Option<String> {
-    let (product, automatic) = (h * target.model.curvature(), target.automatic_step());
+    let product = h * target.model.curvature();
+    let automatic = target.automatic_step();
     let effect = match product {
-        _ if target.model.minibatches().is_some() => return None,
+        _ if target.model.modes() == Modes::Countless => return None,
         2.0.. => "past 2, where the particles may diverge",
         _ if interacts && product >= 1.0 / 3.0 => {
             "at or past 1/3, where the ensemble collapses along the stiffest direction"
@@ -24,7 +26,8 @@ pub(crate) fn step_warning(target: &Target, h: f64, interacts: bool) -> Option<S
 
 /// For interacting particles, which have no noise to part them.
 pub(crate) fn start_warning(team: Team, target: &Target, x: &Array2<f64>) -> Option<String> {
-    let (cure, natural) = ("start them apart, or leave the start at its default", target.narrowest_sd());
+    let cure = "start them apart, or leave the start at its default";
+    let natural = target.narrowest_sd();
     let spread = median(means_and_sds(team, x.view())[1].iter().copied());
     let fingerprint = |row: &[f64]| {
         f64::from(u32::from_le_bytes(
@@ -43,7 +46,7 @@ pub(crate) fn start_warning(team: Team, target: &Target, x: &Array2<f64>) -> Opt
         Some(format!(
             "some starting particles are identical and will never part, so the ensemble is collapsed; {cure}"
         ))
-    } else if spread < 1e-3 * natural && target.model.minibatches().is_none() {
+    } else if spread < 1e-3 * natural && target.model.modes() != Modes::Countless {
         Some(format!(
             "the starting particles are collapsed: their sd is {spread:.1e}, where the posterior's is about {natural:.1e} or more; {cure}"
         ))
@@ -54,9 +57,10 @@ pub(crate) fn start_warning(team: Team, target: &Target, x: &Array2<f64>) -> Opt
 
 /// For a run that ends with no refinement.
 pub(crate) fn flow_warnings(step: Step, x: &Array2<f64>, trace: &[TracePoint]) -> Vec<String> {
-    let (mut warnings, recent) = (Vec::new(), &trace[trace.len() - trace.len().div_ceil(5)..]);
-    // A network's particles are trained nets in separate modes: none of these signs means anything there.
-    if step.target.model.minibatches().is_some() {
+    let mut warnings = Vec::new();
+    let recent = &trace[trace.len() - trace.len().div_ceil(5)..];
+    // None of these signs means anything for particles that lie in separate modes.
+    if step.target.model.modes() == Modes::Countless {
         return warnings;
     }
     let share = spread_share(step, x);
@@ -84,16 +88,17 @@ pub(crate) fn flow_warnings(step: Step, x: &Array2<f64>, trace: &[TracePoint]) -
 
 /// Under the target, β·E[(x − mean)·∇(f + g)] is the dimension. Returns the particles' value over that.
 fn spread_share(step: Step, x: &Array2<f64>) -> f64 {
-    let (team, target) = (step.team, step.target);
+    let team = step.team;
+    let target = step.target;
     let [centre, sds] = means_and_sds(team, x.view());
     // The identity gains a term at a bound. There only a collapse far below the narrowest sd can be told.
-    if target.prior.is_bounded() {
+    if target.prior.bounds().is_some() {
         return (5.0 * median(sds) / target.narrowest_sd()).powi(2);
     }
     let few = team.shards.first(((1 << 21) / x.ncols()).clamp(8, 4096));
     let own = x.slice(s![..few.range(team.comm.rank()).len(), ..]).to_owned();
-    let slopes = step.potentials_and_slopes(&own).1;
-    let virials = ((own - ndarray::aview1(&centre)) * &*slopes).sum_axis(ndarray::Axis(1));
+    let gradients = step.potentials_and_gradients(&own).1;
+    let virials = ((own - ndarray::aview1(&centre)) * &*gradients).sum_axis(ndarray::Axis(1));
     target.beta * mean(&team.comm.gather_rows(&few, &virials.to_vec(), 1)) / x.ncols() as f64
 }
 
@@ -107,16 +112,19 @@ fn drift(step: Step, trace: &[TracePoint]) -> Option<String> {
         ));
     }
     let mut fifths = trace.rchunks(trace.len() / 5);
-    let (late, early) = (fifths.next()?, fifths.next()?);
+    let late = fifths.next()?;
+    let early = fifths.next()?;
     let [potential, sd, spread] = [
         |point: &TracePoint| point.potential,
         |point: &TracePoint| point.potential_sd,
         |point: &TracePoint| point.spread,
     ]
     .map(|of| [early, late].map(|points| mean(&points.iter().map(of).collect::<Vec<_>>())));
-    let (count, dimension) = (step.team.shards.total().min(PARTICLES) as f64, step.target.dimension() as f64);
+    let count = step.team.shards.total().min(PARTICLES) as f64;
+    let dimension = step.target.dimension() as f64;
     let allowed = 0.5 * (dimension / 2.0).sqrt() / step.target.beta + 3.0 * sd[1] / count.sqrt();
-    let (moved, grown) = (potential[1] - potential[0], spread[1] / spread[0] - 1.0);
+    let moved = potential[1] - potential[0];
+    let grown = spread[1] / spread[0] - 1.0;
     (moved.abs() > allowed || grown.abs() > 0.03 + 1.0 / (count * dimension.min(32.0)).sqrt()).then(|| {
         format!("the ensemble is still drifting: over the last fifth of the run its mean potential moved by {moved:.3e} and its spread by {:.0} %; {cure}", 100.0 * grown)
     })

@@ -10,5 +10,5 @@ mod summary;
 mod thinned;
 pub(crate) mod trace;
 
-pub(crate) use pool::{Pool, PoolBook, PoolPlan};
+pub(crate) use pool::{Pool, PoolMetadata, PoolPlan};
 pub(crate) use summary::{Draws, QUANTILES, Summary, in_user_units, means_and_sds};

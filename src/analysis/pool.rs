@@ -8,15 +8,14 @@ use super::convergence::Convergence;
 use super::histogram::{self, Histogram};
 use super::thinned::{Spacing, Thinned};
 use super::{Draws, Summary, in_user_units, means_and_sds};
-use crate::comm::Team;
+use crate::comm::{Dataset, Shards, Team};
 use crate::error::Result;
-use crate::io::checkpoint::{Checkpoint, Sheet};
 use crate::math::rows::{flat, flat_mut};
 use crate::math::scratch::scratch;
 use crate::math::stats::{mean, scattered_indices};
 use crate::math::vector::vectorized;
 use crate::model::Units;
-use crate::sampler::Seen;
+use crate::sampler::StepStatistics;
 
 /// Values stored by default, over all ranks: once for the draws and once for the monitored coordinates.
 const BUDGET: usize = 1 << 22;
@@ -39,7 +38,8 @@ pub(crate) struct PoolPlan {
 
 impl PoolPlan {
     pub(crate) fn new(chains: usize, dimension: usize, draws: Option<usize>) -> Self {
-        let (share, most) = (BUDGET / chains, if dimension > 512 { 64 } else { 512 });
+        let share = BUDGET / chains;
+        let most = if dimension > 512 { 64 } else { 512 };
         let draws = draws.unwrap_or((share / dimension).clamp(1, 1000));
         let monitor_length = (share / 5).clamp(16, (40_000 / chains).clamp(200, 4000));
         let monitored = scattered_indices(dimension, (share / monitor_length).clamp(4, most));
@@ -62,7 +62,7 @@ impl PoolPlan {
 
 /// The pool's part of a checkpoint, beside its matrices.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct PoolBook {
+pub(crate) struct PoolMetadata {
     count: usize,
     spacings: [Spacing; 3],
     has_histogram: bool,
@@ -120,18 +120,18 @@ impl Pool {
         team: Team,
         x: &mut Array2<f64>,
         units: &Units,
-        sweep: impl FnOnce(&mut Array2<f64>) -> Seen,
-    ) -> Seen {
+        sweep: impl FnOnce(&mut Array2<f64>) -> StepStatistics,
+    ) -> StepStatistics {
         let [draw, potential, monitor] =
             [&mut self.draws, &mut self.potentials, &mut self.monitor].map(|record| record.open(self.count));
         self.add(team, x, units, draw, monitor);
-        let seen = sweep(x);
+        let statistics = sweep(x);
         for (record, column) in [(&mut self.potentials, potential), (&mut self.monitor, monitor)] {
             column
                 .into_iter()
-                .for_each(|column| record.values.column_mut(column).assign(&aview1(&seen.potentials)));
+                .for_each(|column| record.values.column_mut(column).assign(&aview1(&statistics.potentials)));
         }
-        seen
+        statistics
     }
 
     /// `draw` and `monitor` are the columns at which to store this sweep, if it is to be stored.
@@ -144,11 +144,13 @@ impl Pool {
         monitor: Option<usize>,
     ) {
         self.count += 1;
-        let (d, weight) = (x.ncols(), 1.0 / self.count as f64);
+        let d = x.ncols();
+        let weight = 1.0 / self.count as f64;
         let is_countable = self.count * team.shards.total() < histogram::MOST_DRAWS;
         let chains_a_block = (BLOCK / d).max(rayon::current_num_threads());
         for (index, block) in flat(x).chunks(chains_a_block * d).enumerate() {
-            let (mut user, first) = (scratch(block.len()), index * chains_a_block);
+            let mut user = scratch(block.len());
+            let first = index * chains_a_block;
             let [means, squares] = [&mut self.means, &mut self.squares]
                 .map(|sums| flat_mut(sums)[first * d..].par_chunks_mut(d));
             let each = block.par_chunks(d).zip(user.par_chunks_mut(d)).zip(means.zip(squares));
@@ -157,9 +159,9 @@ impl Pool {
                 vectorized!([weight] for ((value, mean), square) in
                     user.iter().zip(means.iter_mut()).zip(squares.iter_mut())
                 {
-                    let surprise = value - *mean;
-                    *mean += weight * surprise;
-                    *square += surprise * (value - *mean);
+                    let residual = value - *mean;
+                    *mean += weight * residual;
+                    *square += residual * (value - *mean);
                 });
             });
             self.histogram.iter_mut().filter(|_| is_countable).for_each(|histogram| histogram.add(&user));
@@ -181,7 +183,8 @@ impl Pool {
     /// Pools the chains' last positions, which have these potentials.
     pub(crate) fn finish(mut self, team: Team, x: Array2<f64>, potentials: &[f64], units: &Units) -> Pooled {
         self.add(team, &x, units, None, None);
-        let (last, potentials) = (in_user_units(x, units), aview1(potentials).insert_axis(Axis(1)));
+        let last = in_user_units(x, units);
+        let potentials = aview1(potentials).insert_axis(Axis(1));
         let watched = concatenate![Axis(1), potentials, last.select(Axis(1), &self.monitored)];
         let (monitor, length) = self.monitor.close(watched);
         let monitored = Team { shards: &team.shards.times(length), ..team };
@@ -201,41 +204,47 @@ impl Pool {
         Pooled { draws: Draws { x, potentials, each }, summary, convergence, potentials: all_potentials }
     }
 
-    pub(crate) fn book(&self) -> PoolBook {
+    pub(crate) fn metadata(&self) -> PoolMetadata {
         let spacings = [&self.draws, &self.potentials, &self.monitor].map(|record| record.spacing);
-        PoolBook { count: self.count, spacings, has_histogram: self.histogram.is_some() }
+        PoolMetadata { count: self.count, spacings, has_histogram: self.histogram.is_some() }
     }
 
-    pub(crate) fn sheets(&mut self, team: Team) -> Vec<Sheet<'_>> {
-        let mut sheets = vec![
-            Sheet::new("pool_means", team.shards, &self.means),
-            Sheet::new("pool_squares", team.shards, &self.squares),
+    pub(crate) fn datasets(&mut self, team: Team) -> Vec<Dataset<'_>> {
+        let mut datasets = vec![
+            Dataset::new("pool_means", team.shards, &self.means),
+            Dataset::new("pool_squares", team.shards, &self.squares),
         ];
         for (name, record) in RECORDS.into_iter().zip([&self.draws, &self.potentials, &self.monitor]) {
-            sheets.push(Sheet::new(name, team.shards, &record.values).narrowed(record.filled()));
+            datasets.push(Dataset::new(name, team.shards, &record.values).narrowed(record.filled()));
         }
         if let Some(histogram) = &mut self.histogram {
             histogram.collect(team.comm);
-            sheets.push(Sheet::on_root("pool_frames", team.comm, &histogram.frames));
-            sheets.push(Sheet::on_root("pool_counts", team.comm, &histogram.counts));
+            datasets.push(Dataset::on_root("pool_frames", team.comm, &histogram.frames));
+            datasets.push(Dataset::on_root("pool_counts", team.comm, &histogram.counts));
         }
-        sheets
+        datasets
     }
 
-    /// Reads what [`Self::sheets`] gave.
-    pub(crate) fn restore(plan: &PoolPlan, book: &PoolBook, team: Team, file: &Checkpoint) -> Result<Self> {
-        let by_chain = |name| file.matrix(name, Some(team.shards));
-        let (means, squares) = (by_chain("pool_means")?, by_chain("pool_squares")?);
-        let mut pool = Self { count: book.count, squares, ..Self::empty(plan, means.dim()) };
+    /// From what [`Self::datasets`] gave. `read` gives this rank's rows of one, or with no shards rank 0's whole copy.
+    pub(crate) fn restore(
+        plan: &PoolPlan,
+        metadata: &PoolMetadata,
+        team: Team,
+        read: &impl Fn(&str, Option<&Shards>) -> Result<Array2<f64>>,
+    ) -> Result<Self> {
+        let by_chain = |name| read(name, Some(team.shards));
+        let means = by_chain("pool_means")?;
+        let squares = by_chain("pool_squares")?;
+        let mut pool = Self { count: metadata.count, squares, ..Self::empty(plan, means.dim()) };
         pool.means = means;
         let records = [&mut pool.draws, &mut pool.potentials, &mut pool.monitor];
-        for ((name, record), spacing) in RECORDS.into_iter().zip(records).zip(book.spacings) {
+        for ((name, record), spacing) in RECORDS.into_iter().zip(records).zip(metadata.spacings) {
             record.restore(by_chain(name)?, spacing);
         }
-        if book.has_histogram {
-            let mut frames = file.matrix("pool_frames", None)?;
+        if metadata.has_histogram {
+            let mut frames = read("pool_frames", None)?;
             team.comm.sum(flat_mut(&mut frames));
-            pool.histogram = Some(Histogram { frames, counts: file.matrix("pool_counts", None)? });
+            pool.histogram = Some(Histogram { frames, counts: read("pool_counts", None)? });
         }
         Ok(pool)
     }
@@ -250,9 +259,10 @@ fn summarize(
     count: usize,
     quantiles: Array2<f64>,
 ) -> Summary {
-    let (chains, count) = (team.shards.total() as f64, count as f64);
-    let ([centres, scatter], within) =
-        (means_and_sds(team, means), team.map_columns(squares, |squares| [mean(squares)]));
+    let chains = team.shards.total() as f64;
+    let count = count as f64;
+    let [centres, scatter] = means_and_sds(team, means);
+    let within = team.map_columns(squares, |squares| [mean(squares)]);
     let sd = |(scatter, within): (&f64, &f64)| {
         ((chains * within + count * (chains - 1.0) * scatter * scatter) / (chains * count - 1.0).max(1.0))
             .sqrt()

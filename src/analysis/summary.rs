@@ -38,7 +38,8 @@ impl Summary {
             row[2..].copy_from_slice(&QUANTILES.map(|p| quantile_of_sorted(values, p)));
             row
         });
-        let (mean, sd) = (table.column(0).to_vec(), table.column(1).to_vec());
+        let mean = table.column(0).to_vec();
+        let sd = table.column(1).to_vec();
         Self { mean, sd, quantiles: table.slice_move(s![.., 2..]), mcse: None }
     }
 }

@@ -54,7 +54,8 @@ impl Thinned {
 
     /// Makes a place for the draw numbered `index`, if it is one to keep, and returns its first column.
     pub(super) fn open(&mut self, index: usize) -> Option<usize> {
-        let (Spacing { stride, held }, width) = (&mut self.spacing, self.width);
+        let Spacing { stride, held } = &mut self.spacing;
+        let width = self.width;
         let room = (self.values.ncols() / width).checked_sub(1)?;
         if *held == room && index.is_multiple_of(*stride) {
             (*stride, *held) = (2 * *stride, held.div_ceil(2));
@@ -73,7 +74,9 @@ impl Thinned {
 
     /// Adds each chain's last draw. Returns all draws, one a row, and how many each chain has.
     pub(super) fn close(self, last: Array2<f64>) -> (Array2<f64>, usize) {
-        let (held, width, (chains, room)) = (self.filled(), self.width, self.values.dim());
+        let held = self.filled();
+        let width = self.width;
+        let (chains, room) = self.values.dim();
         if held == 0 {
             return (last, 1);
         }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::comm::Team;
 use crate::math::stats::{mean, mean_and_variance, scattered_indices};
-use crate::sampler::Seen;
+use crate::sampler::StepStatistics;
 
 pub(super) const PARTICLES: usize = 256;
 const PROBES: usize = 32;
@@ -36,25 +36,27 @@ impl Trace {
         Self { points: Vec::new(), stride: 1 }
     }
 
-    pub(crate) fn note(&mut self, step: usize, team: Team, x: &Array2<f64>, seen: &Seen) {
+    pub(crate) fn note(&mut self, step: usize, team: Team, x: &Array2<f64>, statistics: &StepStatistics) {
         if self.points.len() >= MOST_POINTS {
             self.stride *= 2;
             self.points.retain(|point| point.step.is_multiple_of(self.stride));
         }
         if step.is_multiple_of(self.stride) {
-            self.points.push(measure(step, team, x, seen));
+            self.points.push(measure(step, team, x, statistics));
         }
     }
 }
 
-fn measure(step: usize, team: Team, x: &Array2<f64>, seen: &Seen) -> TracePoint {
-    let (few, probes) = (team.shards.first(PARTICLES), scattered_indices(x.ncols(), PROBES));
-    let (mut own, width) = (Vec::new(), 3 + probes.len());
+fn measure(step: usize, team: Team, x: &Array2<f64>, statistics: &StepStatistics) -> TracePoint {
+    let few = team.shards.first(PARTICLES);
+    let probes = scattered_indices(x.ncols(), PROBES);
+    let mut own = Vec::new();
+    let width = 3 + probes.len();
     for (particle, x) in x.slice(s![..few.range(team.comm.rank()).len(), ..]).rows().into_iter().enumerate() {
-        let optional = [&seen.self_weights, &seen.acceptances]
+        let optional = [&statistics.self_weights, &statistics.acceptances]
             .map(|values| values.as_ref().map_or(f64::NAN, |values| values[particle]));
         own.extend(
-            [seen.potentials[particle]]
+            [statistics.potentials[particle]]
                 .into_iter()
                 .chain(optional)
                 .chain(probes.iter().map(|&probe| x[probe])),

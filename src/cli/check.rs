@@ -1,33 +1,32 @@
 //! `brwp check`.
 
 use super::arguments::CheckArguments;
+use super::output::print;
 use crate::analysis::health::step_warning;
 use crate::error::Result;
 use crate::job::Job;
 use crate::kernel::Kernel;
 use crate::report::number;
 use crate::run::resources::{Needs, in_words};
-use crate::sampler::calibrate::Unknowns;
 
-pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize) -> Result<String> {
+pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize, threads: usize) -> Result<String> {
     let ranks = arguments.ranks.map_or(launched_ranks, |ranks| ranks as usize);
     let job = Job::read(&arguments.job.job, &arguments.job.set, ranks)?;
-    let (needs, Job { problem, plan, .. }) = (Needs::of(&job, ranks), &job);
-    let (target, h) = (&problem.target, plan.step(&problem.target));
-    step_warning(target, h, plan.sampler.interacts()).iter().for_each(|warning| tracing::warn!("{warning}"));
+    let needs = Needs::of(&job, ranks, threads);
+    let Job { problem, plan, .. } = &job;
+    let target = &problem.target;
+    let h = plan.step(&problem.target);
+    step_warning(target, h, plan.flow.interacts()).iter().for_each(|warning| tracing::warn!("{warning}"));
 
-    let shape = problem.units.shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ");
+    let shape = problem.units.space.user_shape().iter().map(usize::to_string).collect::<Vec<_>>().join(" × ");
     let kernel = match plan.kernel {
         Some(Kernel::Separable(exchange)) => format!(", separable kernel, {} exchange", exchange.name()),
         Some(Kernel::Joint) => ", joint kernel".into(),
         Some(Kernel::Gaussian(_)) => ", gaussian kernel".into(),
         None => String::new(),
     };
-    let caveat = if problem.unknowns == Unknowns::default() {
-        ""
-    } else {
-        "; it changes once the \"auto\" values are estimated"
-    };
+    let caveat =
+        if !problem.unknowns.any() { "" } else { "; it changes once the \"auto\" values are estimated" };
     let refinement = plan.refiner.as_ref().zip(plan.refinement.as_ref()).map_or(
         "none, so the spreads will be approximate".into(),
         |(refiner, refinement)| {
@@ -40,8 +39,9 @@ pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize) -> Result
             )
         },
     );
-    let (result, checkpoint, most) =
-        (in_words(needs.result), in_words(needs.checkpoint), in_words(needs.result + 3.0 * needs.checkpoint));
+    let result = in_words(needs.result);
+    let checkpoint = in_words(needs.checkpoint);
+    let most = in_words(needs.result + 3.0 * needs.checkpoint);
     let lines = [
         ("unknowns", format!("{} ({shape})", target.dimension())),
         (
@@ -61,9 +61,9 @@ pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize) -> Result
         ),
         ("disk", format!("{result} for the result, {checkpoint} for each checkpoint, {most} at most")),
     ];
-    super::print(&lines.map(|(label, line)| format!("{label:<10} {line}\n")).concat())?;
+    print(&lines.map(|(label, line)| format!("{label:<10} {line}\n")).concat())?;
     // Ranks on other nodes may have other memory and disks, so for them this machine proves nothing.
-    match needs.check_memory(1).and_then(|()| needs.check_disk(&arguments.job.out(), plan.checkpoint_at_end))
+    match needs.check_memory(1).and_then(|()| needs.check_disk(&arguments.job.out(), plan.checkpoint.at_end))
     {
         Err(error) if ranks > 1 => tracing::warn!("on this machine {error}"),
         fit => fit?,

@@ -3,23 +3,27 @@
 mod arguments;
 mod check;
 mod init;
+mod output;
 mod progress;
 mod results;
 mod run;
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
 use crate::World;
 use crate::comm::Comm;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::run::stop::Watch;
+use crate::run::workers::within_pool;
+use crate::run::{resources, threads};
 use arguments::{Arguments, Command};
 
 /// The whole program, on the ranks that `connect` gives.
 pub fn main(connect: fn() -> Result<World>) -> ExitCode {
+    resources::spare_address_space();
     let arguments = Arguments::try_parse();
     // Starting MPI can take seconds, and a signal meanwhile must not kill the run.
     let watch =
@@ -53,13 +57,19 @@ fn conclude(outcome: Result<()>, speaks: bool) -> ExitCode {
 }
 
 fn dispatch(comm: &Comm, command: Command, quiet: bool, watch: Option<Watch>) -> Result<()> {
-    let threads =
+    let requested =
         if let Command::Run(arguments) = &command { arguments.threads.map(usize::from) } else { None };
-    crate::run::threads::start(comm, threads);
-    let alone = |work: &dyn Fn() -> Result<String>| comm.on_root(|| print(&work()?));
+    let threads = threads::count(comm, requested);
+    let is_parallel = matches!(command, Command::Run(_) | Command::Predict(_));
+    within_pool(comm, if is_parallel { threads } else { 1 }, || perform(comm, command, quiet, watch, threads))
+}
+
+/// `threads` is what a run has on this rank.
+fn perform(comm: &Comm, command: Command, quiet: bool, watch: Option<Watch>, threads: usize) -> Result<()> {
+    let alone = |work: &dyn Fn() -> Result<String>| comm.on_root(|| output::print(&work()?));
     match command {
         Command::Run(arguments) => run::run(comm, &arguments, quiet, watch.expect("a run is watched")),
-        Command::Check(arguments) => alone(&|| check::check(&arguments, comm.size())),
+        Command::Check(arguments) => alone(&|| check::check(&arguments, comm.size(), threads)),
         Command::Init(arguments) => alone(&|| init::job(&arguments)),
         Command::Summary(arguments) => alone(&|| results::summary(&arguments)),
         Command::Report(arguments) => alone(&|| results::report(&arguments)),
@@ -71,16 +81,5 @@ fn dispatch(comm: &Comm, command: Command, quiet: bool, watch: Option<Watch>) ->
             clap_complete::generate(shell, &mut Arguments::command(), "brwp", &mut script);
             Ok(String::from_utf8_lossy(&script).into())
         }),
-    }
-}
-
-/// To stdout. A reader that has gone, as `head` does, is no error.
-fn print(text: &str) -> Result<()> {
-    let mut stdout = std::io::stdout().lock();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::failed(format!("the output cannot be written ({error}); check the disk")))
-        }
-        _ => Ok(()),
     }
 }

@@ -10,7 +10,7 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
-use crate::run::Progress;
+use crate::run::{Phase, Progress};
 
 /// The wait before each plain line starts here and doubles up to the second value.
 const LINE_SECONDS: [u64; 2] = [2, 60];
@@ -55,8 +55,11 @@ pub(super) struct Meter {
 impl Meter {
     fn new(first: Progress) -> Self {
         let bar = stderr().is_terminal().then(|| {
-            let style = ProgressStyle::with_template("{prefix} {pos}/{len} {wide_bar} {eta} left")
-                .expect("the template is sound");
+            let template = match first.phase {
+                Phase::Estimation => "{prefix} {pos}, of at most {len} {spinner} {elapsed}",
+                Phase::Flow | Phase::Refinement => "{prefix} {pos}/{len} {wide_bar} {eta} left",
+            };
+            let style = ProgressStyle::with_template(template).expect("the template is sound");
             let bar = ProgressBar::new(first.total as u64)
                 .with_style(style)
                 .with_prefix(first.unit())
@@ -70,8 +73,9 @@ impl Meter {
     pub(super) fn show(current: &mut Option<Self>, progress: Progress) {
         current.take_if(|meter| meter.first.phase != progress.phase);
         let meter = current.get_or_insert_with(|| Self::new(progress));
-        let (Progress { done, total, .. }, unit, elapsed) =
-            (progress, progress.unit(), meter.started.elapsed());
+        let Progress { done, total, .. } = progress;
+        let unit = progress.unit();
+        let elapsed = meter.started.elapsed();
         if done == total {
             *current = None;
             tracing::info!("{unit} {done}/{total}");
@@ -79,7 +83,8 @@ impl Meter {
             bar.set_position(done as u64);
         } else if elapsed >= meter.next_line {
             let left = elapsed.mul_f64((total - done) as f64 / (done - meter.first.done).max(1) as f64);
-            tracing::info!("{unit} {done}/{total}, {} left", HumanDuration(left));
+            let bound = if progress.phase == Phase::Estimation { "at most " } else { "" };
+            tracing::info!("{unit} {done}/{total}, {bound}{} left", HumanDuration(left));
             meter.next_line = elapsed + elapsed.min(Duration::from_secs(LINE_SECONDS[1]));
         }
     }

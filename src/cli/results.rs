@@ -8,43 +8,40 @@ use num_complex::Complex64;
 use super::arguments::{
     ArrayFormat, ExportArguments, HpdArguments, PredictArguments, ReportArguments, SummaryArguments,
 };
-use super::run::refuse_same_file;
+use super::output::{refuse_same_file, repeat_warnings};
 use crate::error::{Error, Result};
 use crate::io::array::{Source, Values, read_array, write_cfl, write_npy};
 use crate::io::durable::{with_suffix, write_whole};
 use crate::io::table::TableOptions;
 use crate::job::{Document, Job};
 use crate::report::{Findings, html, predict, summary};
-
-pub(super) fn repeat_warnings(findings: &Findings) {
-    findings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-}
+use crate::sampler::Parameters;
 
 pub(super) fn summary(arguments: &SummaryArguments) -> Result<String> {
-    let findings = Findings::read(&arguments.file)?;
+    let findings = Findings::read(&arguments.file, |_| 0)?;
     if arguments.csv {
-        repeat_warnings(&findings);
+        repeat_warnings(&findings.posterior);
         return Ok(summary::csv(&findings));
     }
     if arguments.json {
-        summary::json(&findings)
+        Ok(summary::json(&findings))
     } else {
-        Ok(summary::warnings(&findings) + &summary::text(&findings, usize::MAX)?)
+        Ok(summary::warnings(&findings) + &summary::text(&findings, usize::MAX))
     }
 }
 
 pub(super) fn report(ReportArguments { file, out }: &ReportArguments) -> Result<String> {
-    let (page, out) =
-        (html::page(&Findings::read(file)?)?, out.clone().unwrap_or_else(|| file.with_extension("html")));
+    let page = html::page(&Findings::read(file, html::draws_wanted)?);
+    let out = out.clone().unwrap_or_else(|| file.with_extension("html"));
     refuse_same_file(&out, file)?;
     write_whole(&out, page.as_bytes())?;
     Ok(format!("{}\n", out.display()))
 }
 
 pub(super) fn predict(arguments: &PredictArguments) -> Result<String> {
-    let (findings, Source { path, name }) =
-        (Findings::read(&arguments.file)?, Source::parse(&arguments.table, Path::new("")));
-    repeat_warnings(&findings);
+    let findings = Findings::read(&arguments.file, |_| predict::MOST_DRAWS)?;
+    let Source { path, name } = Source::parse(&arguments.table, Path::new(""));
+    repeat_warnings(&findings.posterior);
     let options = TableOptions {
         header: arguments.header,
         delimiter: arguments.delimiter,
@@ -55,20 +52,21 @@ pub(super) fn predict(arguments: &PredictArguments) -> Result<String> {
 }
 
 pub(super) fn export(ExportArguments { file, format, out }: &ExportArguments) -> Result<String> {
-    let (findings, prefix) = (Findings::read(file)?, out.clone().unwrap_or_else(|| file.with_extension("")));
-    let shape = &findings.shape[..findings.shape.len().min(2)];
+    let findings = Findings::read(file, |_| 0)?;
+    let prefix = out.clone().unwrap_or_else(|| file.with_extension(""));
+    let shape = findings.extents();
     let real = |values| {
         Values::Real(ArrayD::from_shape_vec(shape, findings.magnitudes(values)).expect("one value a pixel"))
     };
     let mean = match findings.parts() {
-        1 => real(&findings.mean),
+        1 => real(findings.mean()),
         _ => Values::Complex(ArrayD::from_shape_fn(shape, |at| {
-            let parts = &findings.mean[2 * (at[0] * shape[1] + at[1])..];
+            let parts = &findings.mean()[2 * (at[0] * shape[1] + at[1])..];
             Complex64::new(parts[0], parts[1])
         })),
     };
     let mut written = String::new();
-    for (name, values) in [("mean", mean), ("sd", real(&findings.sd))] {
+    for (name, values) in [("mean", mean), ("sd", real(findings.sd()))] {
         let path = with_suffix(
             &prefix,
             &format!(".{name}.{}", if *format == ArrayFormat::Npy { "npy" } else { "cfl" }),
@@ -80,11 +78,9 @@ pub(super) fn export(ExportArguments { file, format, out }: &ExportArguments) ->
 }
 
 pub(super) fn hpd(arguments: &HpdArguments) -> Result<String> {
-    let findings = Findings::read(&arguments.file)?;
-    let (source, problem) = (
-        Source::parse(&arguments.image, Path::new("")),
-        rebuild(&findings, arguments.folder.clone())?.problem,
-    );
+    let findings = Findings::read(&arguments.file, |_| 0)?;
+    let source = Source::parse(&arguments.image, Path::new(""));
+    let problem = rebuild(&findings, arguments.folder.clone())?.problem;
     let point = read_point(&source, &findings)?;
     let mut x = vec![0.0; point.len()];
     problem.units.to_sampled(&point, &mut x);
@@ -92,11 +88,12 @@ pub(super) fn hpd(arguments: &HpdArguments) -> Result<String> {
         point.iter().enumerate().all(|(coordinate, &value)| problem.units.clamp(coordinate, value) == value);
     let potential = if is_allowed { problem.target.potential(&x) } else { f64::INFINITY };
 
-    let (thresholds, alpha) = (findings.file.array("hpd/threshold")?.into_flat().to_vec(), arguments.alpha);
-    let threshold = crate::math::stats::quantile_of_sorted(&thresholds, ((alpha - 0.01) / 0.98).min(1.0));
+    let thresholds = findings.posterior.values("hpd/threshold");
+    let alpha = arguments.alpha;
+    let threshold = crate::math::stats::quantile_of_sorted(thresholds, ((alpha - 0.01) / 0.98).min(1.0));
     let is_inside = potential <= threshold;
-    repeat_warnings(&findings);
-    if !findings.file.has("diagnostics") {
+    repeat_warnings(&findings.posterior);
+    if findings.posterior.scalar("diagnostics/converged").is_none() {
         tracing::warn!("the run was not refined, so its threshold is approximate; add [refine]");
     }
     if arguments.json {
@@ -105,10 +102,8 @@ pub(super) fn hpd(arguments: &HpdArguments) -> Result<String> {
             serde_json::json!({"inside": is_inside, "potential": potential, "threshold": threshold, "alpha": alpha})
         ));
     }
-    let (verdict, percent) = (
-        if is_inside { "inside" } else { "outside" },
-        crate::report::number((1e4 * (1.0 - alpha)).round() / 100.0),
-    );
+    let verdict = if is_inside { "inside" } else { "outside" };
+    let percent = crate::report::number((1e4 * (1.0 - alpha)).round() / 100.0);
     Ok(format!(
         "{verdict} the {percent} % HPD region: f + g = {potential:.2}, and η({alpha}) = {threshold:.2}\n"
     ))
@@ -116,30 +111,35 @@ pub(super) fn hpd(arguments: &HpdArguments) -> Result<String> {
 
 /// The model and prior that made a result, with the values that its run used.
 fn rebuild(findings: &Findings, folder: Option<PathBuf>) -> Result<Job> {
-    let (file, mut settings) = (&findings.file, findings.job.clone());
+    let posterior = &findings.posterior;
+    let mut settings = findings.job.clone();
     if findings.setting("model", "kind").is_none() {
         return Err(Error::in_file(
-            file.path(),
+            &findings.path,
             "its f is a library user's own; compare your own f + g with /hpd/threshold",
         ));
     }
     settings.retain(|section, _| ["seed", "model", "prior"].contains(&section));
-    let label = format!("the job in {} (--folder says where its data are now)", file.path().display());
-    let mut document =
-        Document::parse(&settings.to_string(), &label, folder.unwrap_or(file.text("job_folder")?.into()))?;
-    for (name, value) in &findings.parameters {
-        for section in
-            ["model", "prior"].into_iter().filter(|section| findings.setting(section, name) == Some("auto"))
-        {
-            document.set(&format!("{section}.{name}={value:e}"))?;
-        }
-    }
+    let label = format!("the job in {} (--folder says where its data are now)", findings.path.display());
+    let mut document = Document::parse(
+        &settings.to_string(),
+        &label,
+        folder.unwrap_or(posterior.text("job_folder").into()),
+    )?;
     document.set("sampler.method=myula")?;
-    let job = Job::from_document(document, 1)?;
-    let digests: std::collections::BTreeMap<String, String> = file.json("input_digests")?;
+    let mut job = Job::from_document(document, 1)?;
+    let target = &mut job.problem.target;
+    let hyperparameter =
+        posterior.values(&format!("parameters/{}", target.prior.hyperparameter_name())).to_vec();
+    if hyperparameter.len() != target.prior.hyperparameter().len() {
+        return Err(Error::in_file(&findings.path, "its parameters do not fit its job; run the job again"));
+    }
+    target.set_parameters(&Parameters { hyperparameter, noise_sd: posterior.scalar("parameters/noise_sd") });
+    let digests: std::collections::BTreeMap<String, String> =
+        posterior.json("input_digests").unwrap_or_default();
     match job.record.identity()?.digests.into_iter().find(|(key, digest)| digests.get(key) != Some(digest)) {
         Some((key, _)) => Err(Error::in_file(
-            file.path(),
+            &findings.path,
             format!("the file that {key} names has changed since the run; restore it, or run the job again"),
         )),
         None => Ok(job),
@@ -160,7 +160,7 @@ fn read_point(source: &Source, findings: &Findings) -> Result<Vec<f64>> {
                 "{source}: is complex, but the result is real; give its real part"
             )));
         }
-        Values::Real(array) if findings.parts() == 2 && array.len() < findings.mean.len() => {
+        Values::Real(array) if findings.parts() == 2 && array.len() < findings.mean().len() => {
             ([array.shape(), &[2]].concat(), array.iter().flat_map(|&value| [value, 0.0]).collect())
         }
         Values::Real(array) => (array.shape().to_vec(), array.iter().copied().collect()),

@@ -1,12 +1,10 @@
 //! `brwp run`.
 
-use std::path::Path;
-
 use super::arguments::RunArguments;
+use super::output::{print, refuse_same_file, repeat_warnings};
 use super::progress::Meter;
-use super::{print, results};
 use crate::comm::Comm;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::io::durable::write_whole;
 use crate::job::Job;
 use crate::report::{Findings, picture, summary};
@@ -17,30 +15,35 @@ const COEFFICIENTS_SHOWN: usize = 40;
 
 pub(super) fn run(comm: &Comm, arguments: &RunArguments, quiet: bool, mut watch: Watch) -> Result<()> {
     let RunArguments { job: given, resume, force, max_time, .. } = arguments;
-    let (job, out) = (comm.agree(Job::read(&given.job, &given.set, comm.size()))?, given.out());
+    let job = comm.agree(Job::read(&given.job, &given.set, comm.size()))?;
+    let out = given.out();
     comm.on_root(|| refuse_same_file(&out, &given.job))?;
-    let (particles, dimension, threads) =
-        (job.plan.particles, job.problem.target.dimension(), rayon::current_num_threads());
+    let particles = job.plan.particles;
+    let dimension = job.problem.target.dimension();
+    let threads = rayon::current_num_threads();
     tracing::info!(
         "{particles} particles of {dimension} unknowns; ranks: {}, threads each: {threads}",
         comm.size()
     );
 
     watch.limit = *max_time;
-    let (options, mut meter) =
-        (Options { out: Some(&out), resume: *resume, force: *force, watch: Some(&watch) }, None);
-    let was_finished = execute(comm, job, options, &mut |progress| {
+    let options = Options { out: Some(&out), resume: *resume, force: *force, watch: Some(&watch) };
+    let mut meter = None;
+    let posterior = execute(comm, job, options, &mut |progress| {
         if comm.is_root() && !quiet {
             Meter::show(&mut meter, progress);
         }
-    })?
-    .is_none();
+    })?;
     comm.on_root(|| {
-        let findings = Findings::read(&out)?;
-        if was_finished {
-            tracing::info!("{} is finished already", out.display());
-            results::repeat_warnings(&findings);
-        }
+        let findings = match posterior {
+            Some(posterior) => Findings::new(posterior, &out)?,
+            None => {
+                let findings = Findings::read(&out, |_| 0)?;
+                tracing::info!("{} is finished already", out.display());
+                repeat_warnings(&findings.posterior);
+                findings
+            }
+        };
         let mut written = out.display().to_string();
         for (name, png) in findings.is_image().then(|| picture::mean_and_sd(&findings)).into_iter().flatten()
         {
@@ -50,15 +53,6 @@ pub(super) fn run(comm: &Comm, arguments: &RunArguments, quiet: bool, mut watch:
                 Err(error) => tracing::warn!("{error}"),
             }
         }
-        print(&format!("{:<10} {written}\n{}", "result", summary::text(&findings, COEFFICIENTS_SHOWN)?))
+        print(&format!("{:<10} {written}\n{}", "result", summary::text(&findings, COEFFICIENTS_SHOWN)))
     })
-}
-
-pub(super) fn refuse_same_file(out: &Path, input: &Path) -> Result<()> {
-    let is_same = out.canonicalize().is_ok_and(|out| input.canonicalize().is_ok_and(|input| input == out));
-    if is_same {
-        Err(Error::in_file(out, "is the file being read; choose another output with --out"))
-    } else {
-        Ok(())
-    }
 }

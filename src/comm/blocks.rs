@@ -74,7 +74,8 @@ impl Comm {
 
     /// Counts by peer for this rank's own rows of the window, and for the whole window that rank 0 handles.
     fn root_counts(&self, shards: &Shards, window: &Range<usize>, width: usize) -> (Vec<usize>, Vec<usize>) {
-        let (held, mut mine) = (shards.counts_within(window, width), vec![0; self.size()]);
+        let held = shards.counts_within(window, width);
+        let mut mine = vec![0; self.size()];
         mine[0] = held[self.rank()];
         (mine, if self.is_root() { held } else { vec![0; self.size()] })
     }
@@ -112,7 +113,9 @@ impl Team<'_> {
             }
         };
         let buffers = || locals.map(|local| Array2::zeros((rows, local.ncols())));
-        let (windows, mut current, mut next) = (shards.windows(rows), buffers(), buffers());
+        let windows = shards.windows(rows);
+        let mut current = buffers();
+        let mut next = buffers();
         fetch(&windows[0], &mut current, &mut |_| {});
         for (index, window) in windows.iter().enumerate() {
             let blocks = current.each_ref().map(|block| block.slice(s![..window.len(), ..]));

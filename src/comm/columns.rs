@@ -41,7 +41,9 @@ impl Exchange {
         const LATENCY: f64 = 2e-6;
         const SECONDS_A_VALUE_SENT: f64 = 8.0 / 2e9;
         const SECONDS_A_SOURCE_OR_TARGET: f64 = 7e-9;
-        let (n, d, p) = (particles as f64, dimension as f64, ranks as f64);
+        let n = particles as f64;
+        let d = dimension as f64;
+        let p = ranks as f64;
         let rounds = self.rounds(particles, dimension, ranks).len() as f64;
         let slice = (dimension.div_ceil(ALIGNMENT).div_ceil(ranks) * ALIGNMENT).min(dimension) as f64;
         let (messages, received, computed) = match self {
@@ -98,7 +100,8 @@ impl Route<'_> {
     }
 
     fn fetch(&self, round: &Range<usize>, local: ArrayView2<f64>, tile: &mut Vec<f64>, meanwhile: Meanwhile) {
-        let (mut outgoing, mut filled) = (scratch(local.nrows() * round.len()), 0);
+        let mut outgoing = scratch(local.nrows() * round.len());
+        let mut filled = 0;
         for columns in self.parcels(round) {
             let parcel = local.slice(s![.., columns]);
             as_matrix(&mut outgoing[filled..], parcel.dim()).assign(&parcel);
@@ -159,7 +162,8 @@ impl Team<'_> {
         let targets = if exchange == Exchange::Transpose { all_rows } else { shards.range(comm.rank()) };
         let route = Route { comm, shards, exchange };
         let rounds = exchange.rounds(shards.total(), local.ncols(), comm.size());
-        let (mut current, mut next) = (Vec::new(), Vec::new());
+        let mut current = Vec::new();
+        let mut next = Vec::new();
         route.fetch(&rounds[0], local.view(), &mut current, &mut |_| {});
         for (index, round) in rounds.iter().enumerate() {
             let columns = route.slice(round, comm.rank());
@@ -189,7 +193,8 @@ impl Team<'_> {
     ) -> Array2<f64> {
         let Self { comm, shards } = self;
         let route = Route { comm, shards, exchange: Exchange::Transpose };
-        let (mut tile, mut all) = (Vec::new(), Vec::with_capacity(K * local.ncols()));
+        let mut tile = Vec::new();
+        let mut all = Vec::with_capacity(K * local.ncols());
         for round in route.exchange.rounds(shards.total(), local.ncols(), comm.size()) {
             route.fetch(&round, local, &mut tile, &mut |_| {});
             let widths: Vec<usize> = route.parcels(&round).iter().map(Range::len).collect();

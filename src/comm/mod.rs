@@ -2,6 +2,7 @@
 
 mod blocks;
 mod columns;
+mod dataset;
 #[cfg(feature = "mpi")]
 mod over_mpi;
 mod shards;
@@ -12,8 +13,11 @@ use std::cell::Cell;
 use std::io::Write;
 
 pub(crate) use columns::Exchange;
+pub(crate) use dataset::Dataset;
 pub(crate) use shards::Shards;
-pub(crate) use team::{Team, alone};
+pub(crate) use team::Team;
+#[cfg(test)]
+pub(crate) use team::alone;
 
 use crate::error::{Error, Result};
 
@@ -75,10 +79,12 @@ impl Comm {
         self.rank() == 0
     }
 
-    /// Without this, a panic on one rank would leave the others waiting for ever.
+    /// Without this, a panic on one rank would leave the others waiting for ever. It replaces the process's panic
+    /// hook, so only the programs call it.
     pub(crate) fn end_all_on_panic(&self) {
         static IS_ENDING: std::sync::Mutex<()> = std::sync::Mutex::new(());
-        let (abort, rank) = (self.transport.abort(), self.rank());
+        let abort = self.transport.abort();
+        let rank = self.rank();
         std::panic::set_hook(Box::new(move |panic| {
             // When many threads or ranks panic at once, the first to speak ends the rest before they do.
             let _turn = IS_ENDING.lock();
@@ -86,6 +92,20 @@ impl Comm {
             writeln!(std::io::stderr(), "error: rank {rank} {panic}").ok();
             abort()
         }));
+    }
+
+    /// Ends every rank, if there are others that would wait for this one.
+    pub(crate) fn abandon(&self) {
+        if self.size() > 1 {
+            self.transport.abort()();
+        }
+    }
+
+    /// For each wish, whether any rank has it.
+    pub(crate) fn any<const K: usize>(&self, wishes: [bool; K]) -> [bool; K] {
+        let mut votes = wishes.map(f64::from);
+        self.sum(&mut votes);
+        votes.map(|count| count > 0.0)
     }
 
     pub(crate) fn gather_on_node(&self, value: &[u8]) -> Vec<Vec<u8>> {
@@ -129,14 +149,16 @@ impl Comm {
         if longest <= piece {
             return self.transport.all_to_all(send, receive, meanwhile);
         }
-        let (sent, received) = (Shards::of_sizes(send.1), Shards::of_sizes(receive.1));
+        let sent = Shards::of_sizes(send.1);
+        let received = Shards::of_sizes(receive.1);
         for skipped in (0..longest).step_by(piece) {
             let pieces = |parts: &Shards| -> (Vec<usize>, Vec<usize>) {
                 let of_rank = |rank| parts.range(rank).skip(skipped).take(piece);
                 let ranks = 0..self.size();
                 (ranks.clone().flat_map(of_rank).collect(), ranks.map(|rank| of_rank(rank).len()).collect())
             };
-            let ((from, send_counts), (to, receive_counts)) = (pieces(&sent), pieces(&received));
+            let (from, send_counts) = pieces(&sent);
+            let (to, receive_counts) = pieces(&received);
             let outgoing: Vec<f64> = from.iter().map(|&place| send.0[place]).collect();
             let mut incoming = vec![0.0; to.len()];
             self.transport.all_to_all(

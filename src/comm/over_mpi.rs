@@ -29,6 +29,15 @@ impl Mpi {
     }
 }
 
+/// Finalising waits for the other ranks, which may be waiting for this one in some collective.
+impl Drop for Mpi {
+    fn drop(&mut self) {
+        if std::thread::panicking() && self.size() > 1 {
+            self.abort()();
+        }
+    }
+}
+
 /// Counts and displacements. `Comm` has already cut the message to fit.
 fn layout(counts: &[usize]) -> (Vec<Count>, Vec<Count>) {
     let counts: Vec<Count> = counts.iter().map(|&count| count as Count).collect();
@@ -63,7 +72,8 @@ impl Transport for Mpi {
     }
 
     fn all_to_all(&self, send: Parts<&[f64]>, receive: Parts<&mut [f64]>, meanwhile: Meanwhile) {
-        let ((send_counts, send_starts), (counts, starts)) = (layout(send.1), layout(receive.1));
+        let (send_counts, send_starts) = layout(send.1);
+        let (counts, starts) = layout(receive.1);
         // Two empty buffers would share one dangling address, which MPI takes for aliasing.
         let outgoing = if send.0.is_empty() { &[0.0][..0] } else { send.0 };
         let send = Partition::new(outgoing, send_counts, send_starts);

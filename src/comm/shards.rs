@@ -32,6 +32,11 @@ impl Shards {
         Self { bounds: self.bounds.iter().map(|bound| bound * factor).collect() }
     }
 
+    /// The shards when each `factor` rows become one.
+    pub(crate) fn divided(&self, factor: usize) -> Self {
+        Self { bounds: self.bounds.iter().map(|bound| bound / factor).collect() }
+    }
+
     /// The shards of the first `total` rows.
     pub(crate) fn first(&self, total: usize) -> Self {
         Self { bounds: self.bounds.iter().map(|&bound| bound.min(total)).collect() }

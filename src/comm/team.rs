@@ -18,6 +18,7 @@ impl Team<'_> {
 }
 
 /// Does `work` as a team of one that holds all of `rows`.
+#[cfg(test)]
 pub(crate) fn alone<T>(rows: usize, work: impl FnOnce(Team) -> T) -> T {
     work(Team { comm: &Comm::solo(), shards: &Shards::even(rows, 1) })
 }

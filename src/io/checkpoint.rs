@@ -1,48 +1,34 @@
-//! Checkpoint files: a JSON book and named matrices, each with a digest. Only rank 0 touches the disk, a block of
+//! Checkpoint files: metadata in JSON, and named matrices, each with a digest. Only rank 0 touches the disk, a block of
 //! rows at a time, so a file does not depend on the number of ranks.
 
 use std::path::{Path, PathBuf};
 
 use bytemuck::cast_slice;
-use hdf5::{Dataset, File};
+use hdf5::File;
 use ndarray::{Array2, ArrayView2, s};
 
 use super::durable::Aside;
 use super::hdf;
-use crate::comm::{Comm, Shards};
+use crate::comm::{Comm, Dataset, Shards};
 use crate::error::{Error, Result};
 use crate::math::rows::{flat, flat_mut};
 
-/// A matrix to save. This rank holds the rows that `shards` gives it, at the top of `local`.
-pub(crate) struct Sheet<'a> {
-    name: String,
-    shards: Shards,
-    local: &'a Array2<f64>,
-    /// How many of the leading columns are saved.
-    width: usize,
-}
+/// The dataset that holds the JSON.
+const METADATA: &str = "book";
 
-impl<'a> Sheet<'a> {
-    pub(crate) fn new(name: impl Into<String>, shards: &Shards, local: &'a Array2<f64>) -> Self {
-        Self { name: name.into(), shards: shards.clone(), local, width: local.ncols() }
-    }
-
-    /// Rank 0's copy of a matrix.
-    pub(crate) fn on_root(name: impl Into<String>, comm: &Comm, local: &'a Array2<f64>) -> Self {
-        Self::new(name, &Shards::on_root(local.nrows(), comm.size()), local)
-    }
-
-    pub(crate) fn narrowed(self, width: usize) -> Self {
-        Self { width, ..self }
-    }
-}
-
-pub(crate) fn write(comm: &Comm, path: &Path, previous: &Path, book: &str, sheets: &[Sheet]) -> Result<()> {
+pub(crate) fn write(
+    comm: &Comm,
+    path: &Path,
+    previous: &Path,
+    metadata: &str,
+    datasets: &[Dataset],
+) -> Result<()> {
     let aside = comm.is_root().then(|| Aside::new(path));
     // After a failure rank 0 goes on receiving, so that no other rank is left waiting.
-    let mut file = aside.as_ref().map(|aside| begin(&aside.path, book));
-    for &Sheet { ref name, ref shards, local, width } in sheets {
-        let (room, mut digest) = (local.ncols(), blake3::Hasher::new());
+    let mut file = aside.as_ref().map(|aside| begin(&aside.path, metadata));
+    for &Dataset { ref name, ref shards, local, width } in datasets {
+        let room = local.ncols();
+        let mut digest = blake3::Hasher::new();
         let create =
             |file: &File| file.new_dataset::<f64>().shape((shards.total(), width)).create(name.as_str());
         let mut dataset = file.as_ref().map(|file| file.as_ref().map_err(Clone::clone).and_then(create));
@@ -68,20 +54,20 @@ pub(crate) fn write(comm: &Comm, path: &Path, previous: &Path, book: &str, sheet
     comm.agree(published.transpose()).map(drop)
 }
 
-fn begin(path: &Path, book: &str) -> hdf5::Result<File> {
+fn begin(path: &Path, metadata: &str) -> hdf5::Result<File> {
     let file = hdf::create(path)?;
     seal(
-        &file.new_dataset_builder().with_data(book.as_bytes()).create("book")?,
-        blake3::hash(book.as_bytes()),
+        &file.new_dataset_builder().with_data(metadata.as_bytes()).create(METADATA)?,
+        blake3::hash(metadata.as_bytes()),
     )?;
     Ok(file)
 }
 
-fn seal(dataset: &Dataset, digest: blake3::Hash) -> hdf5::Result<()> {
+fn seal(dataset: &hdf5::Dataset, digest: blake3::Hash) -> hdf5::Result<()> {
     dataset.new_attr_builder().with_data(&digest.as_bytes()[..]).create("blake3").map(drop)
 }
 
-fn verify(dataset: &Dataset, digest: blake3::Hash) -> hdf5::Result<()> {
+fn verify(dataset: &hdf5::Dataset, digest: blake3::Hash) -> hdf5::Result<()> {
     let is_intact = dataset.attr("blake3")?.read_raw::<u8>()? == digest.as_bytes();
     if is_intact { Ok(()) } else { Err(format!("{} does not match its digest", dataset.name()).into()) }
 }
@@ -108,18 +94,19 @@ impl<'a> Checkpoint<'a> {
         })
     }
 
-    /// The inner error is for a sound file from a later release.
-    pub(crate) fn book(&self) -> Result<Result<String>> {
-        if let Err(error) = hdf::check_version(&self.path, self.on_root(hdf::version)?) {
+    /// The format version and the JSON. The inner error is for a sound file from a later release.
+    pub(crate) fn metadata(&self) -> Result<Result<(i64, String)>> {
+        let version = self.on_root(hdf::version)?;
+        if let Err(error) = hdf::check_version(&self.path, version) {
             return Ok(Err(error));
         }
         let read = |file: &File| {
-            let dataset = file.dataset("book")?;
+            let dataset = file.dataset(METADATA)?;
             let bytes = dataset.read_raw::<u8>()?;
             verify(&dataset, blake3::hash(&bytes))?;
             Ok(String::from_utf8_lossy(&bytes).into_owned())
         };
-        self.on_root(read).map(Ok)
+        Ok(Ok((version, self.on_root(read)?)))
     }
 
     /// This rank's rows. With no `shards`, rank 0 gets them all and the others as many rows of zeros.
@@ -130,8 +117,8 @@ impl<'a> Checkpoint<'a> {
         })?;
         let mut local =
             Array2::zeros((shards.map_or(rows, |shards| shards.range(self.comm.rank()).len()), width));
-        let (mut dataset, mut digest) =
-            (self.file.as_ref().map(|file| file.dataset(name)), blake3::Hasher::new());
+        let mut dataset = self.file.as_ref().map(|file| file.dataset(name));
+        let mut digest = blake3::Hasher::new();
         let on_root = Shards::on_root(rows, self.comm.size());
         self.comm.stream_from_root(
             shards.unwrap_or(&on_root),

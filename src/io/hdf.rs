@@ -8,7 +8,7 @@ use hdf5::{File, FileBuilder, Location};
 use crate::error::{Error, Result};
 
 /// Of both kinds of file. A release that changes it must still open every earlier one.
-const FORMAT_VERSION: i64 = 1;
+const FORMAT_VERSION: i64 = 2;
 
 /// HDF5's own locks fail on some shared file systems, and would let a reader block a run. None is needed: a
 /// published file never changes, and the output's lock keeps two writers apart.

@@ -8,16 +8,15 @@ use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use super::record::Record;
-use super::section::Section;
 use crate::error::{Error, Result};
 use crate::io::text::read_text;
 
 pub(crate) struct Document {
     /// What messages call it.
-    pub(super) label: String,
+    label: String,
     pub(super) table: Table,
     /// By dotted key: "line 3", or "--set".
-    pub(super) places: HashMap<String, String>,
+    places: HashMap<String, String>,
     /// What the readers have used so far.
     pub(super) record: RefCell<Record>,
 }
@@ -89,20 +88,11 @@ impl Document {
         Ok(())
     }
 
-    /// The empty name is the top level.
-    pub(super) fn section<'a>(&'a self, name: &'a str) -> Result<Section<'a>> {
-        let table = match self.table.get(name) {
-            _ if name.is_empty() => Some(&self.table),
-            Some(Value::Table(table)) => Some(table),
-            Some(_) => {
-                return Err(self.section("")?.fault(
-                    name,
-                    format!("must be a section; write [{name}] on a line, and its keys below"),
-                ));
-            }
-            None => None,
-        };
-        Ok(Section { document: self, name, table })
+    /// Puts the job's name and the key's line in front of an error that blames a key.
+    pub(super) fn locate(&self, error: Error) -> Error {
+        let Some(key) = error.key() else { return error };
+        let place = self.places.get(key).map_or(String::new(), |place| format!(", {place}"));
+        error.at(&format!("{}{place}", self.label))
     }
 
     pub(super) fn into_record(self) -> Record {

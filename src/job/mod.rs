@@ -1,32 +1,34 @@
-//! From a job file to checked settings, a problem and a sampler.
+//! From a job file and the files that it names to a spec, and with that to a problem and a plan.
 
 pub(crate) mod design;
 mod document;
 mod image;
+mod keys;
 mod mixture;
 mod mri;
-mod plan;
 mod prior;
-mod problem;
 mod record;
+mod sampling;
 mod section;
 mod table;
 
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) use document::Document;
-pub(crate) use plan::Plan;
-pub(crate) use problem::{Predictor, Problem, Subject};
 pub(crate) use record::{Identity, Record};
 
 use crate::error::Result;
-use crate::model::{Custom, Model, Potential};
-use problem::Likelihood;
+use crate::model::{Potential, Response};
+use crate::problem::{self, Decisions, Plan, Problem};
+use crate::spec::{ModelSpec, Spec};
+use design::Encoding;
 use section::Section;
 
-type ModelReader = fn(Section, u64) -> Result<Likelihood>;
+type ModelReader = fn(Section) -> Result<ModelSpec>;
 
-/// Each kind of model, with the function that reads its keys and data given the seed.
+/// Each kind of model, with the function that reads its keys and data.
 const MODELS: [(&str, ModelReader); 6] = [
     ("mri", mri::read),
     ("image", image::read),
@@ -35,6 +37,13 @@ const MODELS: [(&str, ModelReader); 6] = [
     ("bnn", table::read_network),
     ("mixture", mixture::read),
 ];
+
+/// What `brwp predict` needs beside the draws. The result holds it as JSON.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Predictor {
+    pub response: Response,
+    pub encoding: Encoding,
+}
 
 pub(crate) struct Job {
     pub problem: Problem,
@@ -49,9 +58,9 @@ impl Job {
     }
 
     pub(crate) fn from_document(document: Document, ranks: usize) -> Result<Self> {
-        Self::build(document, ranks, |model, seed| {
-            let kind = model.choice("kind", &MODELS)?;
-            kind.ok_or_else(|| model.missing("kind", &section::one_of(&MODELS)))?(model, seed)
+        Self::build(document, ranks, |model| {
+            let read = model.choice("kind", &MODELS)?;
+            read.ok_or_else(|| model.missing("kind", &section::one_of(&MODELS)))?(model)
         })
     }
 
@@ -61,37 +70,42 @@ impl Job {
         potential: Box<dyn Potential>,
         ranks: usize,
     ) -> Result<Self> {
-        Self::build(document, ranks, |model, _| {
-            model.allow(&[])?;
-            let custom = Custom::new(potential)
-                .map_err(|reason| crate::Error::input(format!("the potential is unusable: {reason}")))?;
-            // All that can be recorded of it. Single precision forgives another machine's rounding.
-            model.fill("dimension", custom.dimension() as i64);
-            model.fill("f_at_guess", format!("{:e}", custom.value(&custom.guess()) as f32));
-            Ok(Likelihood::plain(custom))
-        })
+        Self::build(document, ranks, |model| model.allow(&[]).map(|()| ModelSpec::Custom(potential)))
     }
 
     fn build(
         document: Document,
         ranks: usize,
-        read_model: impl FnOnce(Section, u64) -> Result<Likelihood>,
+        read_model: impl FnOnce(Section) -> Result<ModelSpec>,
     ) -> Result<Self> {
-        let top = document.section("")?;
-        top.allow(&["seed", "model", "prior", "sampler", "refine", "checkpoint"])?;
-        // Misspelt keys are named before any data is read.
-        for (name, keys) in [("prior", prior::KEYS)].iter().chain(&plan::KEYS) {
-            document.section(name)?.allow(keys)?;
+        let spec = read_spec(&document, read_model)?;
+        let mut decisions = Decisions::default();
+        let built = problem::build(spec, ranks, &mut decisions);
+        document.record.borrow_mut().adopt(decisions);
+        let (problem, plan) = built.map_err(|error| document.locate(error))?;
+        for (name, harmless) in keys::HARMLESS_IF_UNUSED {
+            Section::of(&document, name)?.refuse_unused(harmless)?;
         }
-        let seed = top.count_or("seed", 0..=i64::MAX as usize, 1)? as u64;
-        let (model, prior, sampler) =
-            (document.section("model")?, document.section("prior")?, document.section("sampler")?);
-        let likelihood = read_model(model, seed)?;
-        model.refuse_unused(&["test_fraction"])?;
-        let mut problem = prior::read(prior, likelihood)?;
-        prior.refuse_unused(&["basis", "levels"])?;
-        let plan = plan::read(&document, &mut problem, seed, ranks)?;
-        sampler.refuse_unused(&["kernel", "bandwidth", "exchange", "gamma", "tau", "start", "start_sd"])?;
         Ok(Self { problem, plan, record: document.into_record() })
     }
+}
+
+fn read_spec(document: &Document, read_model: impl FnOnce(Section) -> Result<ModelSpec>) -> Result<Spec> {
+    let section = |name| Section::of(document, name);
+    section("")?.allow(keys::TOP)?;
+    // Misspelt keys are named before any data is read.
+    for (name, keys) in keys::SECTIONS {
+        section(name)?.allow(keys)?;
+    }
+    let seed = section("")?.count_or("seed", 0..=i64::MAX as usize, 1)? as u64;
+    let model = read_model(section("model")?)?;
+    let prior = prior::read(section("prior")?, model.is_image())?;
+    Ok(Spec {
+        seed,
+        sampler: sampling::read_sampler(section("sampler")?, &prior.kind)?,
+        refine: sampling::read_refine(section("refine")?)?,
+        checkpoint: sampling::read_checkpoint(section("checkpoint")?)?,
+        model,
+        prior,
+    })
 }

@@ -7,8 +7,10 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
+use super::design::Encoding;
 use crate::error::{Error, Result};
 use crate::io::array::Source;
+use crate::problem::Decisions;
 
 /// Keys that may change between a run and its resumption.
 const FREE_KEYS: [&str; 4] = ["sampler.iterations", "sampler.exchange", "refine.", "checkpoint."];
@@ -19,6 +21,8 @@ pub(crate) struct Record {
     pub settings: Table,
     /// By dotted key.
     pub(super) inputs: BTreeMap<String, Source>,
+    /// How a table became numbers.
+    pub encoding: Option<Encoding>,
     pub warnings: Vec<String>,
 }
 
@@ -31,7 +35,28 @@ pub(crate) struct Identity {
 
 impl Record {
     pub(super) fn new(folder: PathBuf) -> Self {
-        Self { folder, settings: Table::new(), inputs: BTreeMap::new(), warnings: Vec::new() }
+        Self { folder, settings: Table::new(), inputs: BTreeMap::new(), encoding: None, warnings: Vec::new() }
+    }
+
+    /// The settings of one section. The empty name is the top level.
+    pub(super) fn section(&mut self, name: &str) -> &mut Table {
+        if name.is_empty() {
+            return &mut self.settings;
+        }
+        self.settings.entry(name).or_insert(Table::new().into()).as_table_mut().expect("a section")
+    }
+
+    pub(super) fn adopt(&mut self, Decisions { settings, warnings }: Decisions) {
+        for (path, value) in settings {
+            let (name, key) = path.split_once('.').expect("a dotted key");
+            match value {
+                Some(value) => {
+                    self.section(name).insert(key.into(), Value::try_from(value).expect("a plain value"))
+                }
+                None => self.section(name).remove(key),
+            };
+        }
+        warnings.into_iter().for_each(|warning| self.warn(warning));
     }
 
     /// Shows a warning now, and keeps it for the result file.
@@ -74,8 +99,8 @@ impl Record {
 }
 
 impl Identity {
-    /// What has changed since `earlier`, in words, among the keys that `matters`.
-    pub(crate) fn changes_since(&self, earlier: &Self, matters: impl Fn(&str) -> bool) -> Vec<String> {
+    /// What has changed since `earlier`, in words.
+    pub(crate) fn changes_since(&self, earlier: &Self) -> Vec<String> {
         let keys = [self, earlier]
             .into_iter()
             .flat_map(|identity| identity.settings.keys().chain(identity.digests.keys()));
@@ -91,6 +116,6 @@ impl Identity {
             (self.digests.get(key) != earlier.digests.get(key))
                 .then(|| format!("the data in the file that {key} names has changed"))
         };
-        keys.filter(|key| matters(key)).collect::<BTreeSet<_>>().into_iter().filter_map(change).collect()
+        keys.collect::<BTreeSet<_>>().into_iter().filter_map(change).collect()
     }
 }

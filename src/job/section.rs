@@ -5,15 +5,17 @@ use std::ops::RangeInclusive;
 
 use toml::{Table, Value};
 
-use super::Document;
+use super::document::Document;
+use super::keys::SECTIONS;
 use crate::error::{Error, Result};
 use crate::io::array::Source;
+use crate::spec::ColumnRef;
 
 #[derive(Clone, Copy)]
 pub(super) struct Section<'a> {
     pub document: &'a Document,
-    pub name: &'a str,
-    pub table: Option<&'a Table>,
+    name: &'a str,
+    table: Option<&'a Table>,
 }
 
 /// The numbers that a key accepts. Their squares and reciprocals stay in range.
@@ -64,6 +66,10 @@ pub(super) fn list_of<T>(value: &Value, item: impl Fn(&Value) -> Option<T>) -> O
     value.as_array().map_or(std::slice::from_ref(value), |items| items).iter().map(item).collect()
 }
 
+pub(super) fn column(value: &Value) -> Option<ColumnRef> {
+    value.as_str().map(|name| ColumnRef::Name(name.into())).or_else(|| whole(value).map(ColumnRef::Number))
+}
+
 pub(super) fn one_of<T>(choices: &[(&str, T)]) -> String {
     format!("one of {}", choices.iter().map(|(name, _)| format!("\"{name}\"")).collect::<Vec<_>>().join(", "))
 }
@@ -77,6 +83,24 @@ fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a s
 }
 
 impl<'a> Section<'a> {
+    /// The empty name is the top level.
+    pub(super) fn of(document: &'a Document, name: &'a str) -> Result<Self> {
+        let table = match document.table.get(name) {
+            _ if name.is_empty() => Some(&document.table),
+            Some(Value::Table(table)) => Some(table),
+            Some(_) => {
+                let fault = format!("must be a section; write [{name}] on a line, and its keys below");
+                return Err(document.locate(Error::in_key(name, fault)));
+            }
+            None => None,
+        };
+        Ok(Self { document, name, table })
+    }
+
+    pub(super) fn is_present(self) -> bool {
+        self.table.is_some()
+    }
+
     fn path(self, key: &str) -> String {
         if self.name.is_empty() { key.into() } else { format!("{}.{key}", self.name) }
     }
@@ -87,17 +111,11 @@ impl<'a> Section<'a> {
 
     /// The message goes on from the key's name.
     pub(super) fn fault(self, key: &str, message: impl Display) -> Error {
-        let place =
-            self.document.places.get(&self.path(key)).map_or(String::new(), |place| format!(", {place}"));
-        Error::input(format!("{}{place}: {} {message}", self.document.label, self.path(key)))
+        self.document.locate(Error::in_key(&self.path(key), message))
     }
 
     pub(super) fn missing(self, key: &str, wanted: &str) -> Error {
-        self.fault(key, format!("is missing; under [{}], set it to {wanted}", self.name))
-    }
-
-    pub(super) fn warn(self, warning: impl Into<String>) {
-        self.document.record.borrow_mut().warn(warning.into());
+        self.document.locate(Error::missing_key(&self.path(key), wanted))
     }
 
     pub(super) fn allow(self, known: &[&str]) -> Result<()> {
@@ -106,7 +124,7 @@ impl<'a> Section<'a> {
         else {
             return Ok(());
         };
-        let mut sections = super::plan::KEYS.into_iter().chain([("prior", super::prior::KEYS)]);
+        let mut sections = SECTIONS.into_iter();
         let cure = match (
             sections.find(|(_, keys)| keys.contains(&key.as_str())),
             nearest(key, known.iter().copied()),
@@ -137,14 +155,7 @@ impl<'a> Section<'a> {
 
     /// Records the value that a key ended up with.
     pub(super) fn fill(self, key: &str, value: impl Into<Value>) {
-        let mut record = self.document.record.borrow_mut();
-        let table = match self.name {
-            "" => &mut record.settings,
-            name => {
-                record.settings.entry(name).or_insert(Table::new().into()).as_table_mut().expect("a section")
-            }
-        };
-        table.insert(key.into(), value.into());
+        self.document.record.borrow_mut().section(self.name).insert(key.into(), value.into());
     }
 
     pub(super) fn parsed<T>(

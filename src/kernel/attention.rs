@@ -1,4 +1,5 @@
 //! A softmax over all particles for each local one, in tiles: two products and an online softmax, never N × N.
+//! The online softmax is Milakov and Gimelshein's (2018), and the tiling that of FlashAttention (Dao and others 2022).
 
 use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis};
 use rayon::prelude::*;
@@ -17,7 +18,8 @@ const TRUSTED_SCORE: f64 = 3e5;
 
 /// The points less a centre that a few outliers cannot drag away, so that their products keep their digits.
 pub(crate) fn centred(team: Team, points: &Array2<f64>) -> Spare {
-    let (few, width) = (team.shards.first(5), points.ncols());
+    let few = team.shards.first(5);
+    let width = points.ncols();
     let mut sample =
         team.comm.gather_rows(&few, &flat(points)[..few.range(team.comm.rank()).len() * width], width);
     // A bubble sort of every column at once, as far as the median.
@@ -28,7 +30,8 @@ pub(crate) fn centred(team: Team, points: &Array2<f64>) -> Spare {
             (*low, *high) = (if is_sorted { *low } else { *high }, if is_sorted { *high } else { *low });
         });
     }
-    let (median, mut centred) = (&sample[few.total() / 2 * width..], spare(points.dim()));
+    let median = &sample[few.total() / 2 * width..];
+    let mut centred = spare(points.dim());
     rows_mut(&mut centred).zip(rows(points)).for_each(|(centred, point)| {
         vectorized!(for ((centred, value), median) in centred.iter_mut().zip(point).zip(median) {
             *centred = value - median;
@@ -78,7 +81,8 @@ impl Attention {
         });
         let mut running: Vec<_> =
             biases.iter().map(|&top| Running { top, total: 0.0, has_sums: false }).collect();
-        let (mut pulls, first) = (spare(keys.dim()), team.own().start);
+        let mut pulls = spare(keys.dim());
+        let first = team.own().start;
         // Tall tiles use each packed block more; the height must not depend on the number of threads.
         let height =
             keys.nrows().div_ceil(if keys.nrows() > 600 { 4 } else { 8 }).next_multiple_of(8).clamp(32, 256);
@@ -175,12 +179,13 @@ fn absorb_block(
     }
     let offsets: Vec<f64> =
         block.notes.outer_iter().map(|note| note[1] - precision * note[0] / 2.0).collect();
-    let (widest, mut any_weight) =
-        (block.notes.column(0).fold(0.0, |widest: f64, &norm| widest.max(norm)), false);
+    let widest = block.notes.column(0).fold(0.0, |widest: f64, &norm| widest.max(norm));
+    let mut any_weight = false;
     // Until a tile has some weight, its sums hold only what the buffer's last user left.
     let had_weight = running.iter().any(|running| running.has_sums);
     for (row, (scores, running)) in weights.outer_iter_mut().zip(&mut *running).enumerate() {
-        let (scores, norm) = (scores.into_slice().expect("rows are contiguous"), queries.notes[[row, 0]]);
+        let scores = scores.into_slice().expect("rows are contiguous");
+        let norm = queries.notes[[row, 0]];
         vectorized!([precision, norm] for (score, offset) in scores.iter_mut().zip(&offsets) {
             *score = precision * (*score - norm / 2.0) + offset;
         });

@@ -23,7 +23,8 @@ pub(super) fn half_step(
 ) -> Vec<f64> {
     let bandwidth = bandwidth.unwrap_or_else(|| scotts_bandwidth(team, y).max(1e-3 * (h / beta).sqrt()));
     let integral = Integral { h, near: beta / (2.0 * h), source: bandwidth.powi(-2) };
-    let (mut pulls, first) = (Array2::zeros(y.dim()), team.own().start);
+    let mut pulls = Array2::zeros(y.dim());
+    let first = team.own().start;
     let mut softmaxes = vec![Softmax { top: f64::NEG_INFINITY, total: 0.0, own: 0.0 }; y.nrows()];
     team.for_each_block([y.view()], usize::MAX, |first_source, [sources], poll| {
         poll();
@@ -84,7 +85,8 @@ struct Integral {
 impl Integral {
     /// The log of the integral, and the mean of t.
     fn of(&self, target: f64, centre: f64, lambda: f64) -> (f64, f64) {
-        let (&Self { near, source, .. }, knee) = (self, lambda * self.h);
+        let &Self { near, source, .. } = self;
+        let knee = lambda * self.h;
         let exponent = |t: f64| {
             let inside = t.abs().min(knee);
             near * (inside * (t.abs() - inside / 2.0) - (t - target).powi(2) / 2.0)
@@ -97,7 +99,9 @@ impl Integral {
             (outer(1.0), near + source, knee, f64::INFINITY),
         ];
         let peaks = pieces.map(|(middle, _, from, to)| exponent(middle.max(from).min(to)));
-        let (top, mut mass, mut moment) = (peaks[0].max(peaks[1]).max(peaks[2]), 0.0, 0.0);
+        let top = peaks[0].max(peaks[1]).max(peaks[2]);
+        let mut mass = 0.0;
+        let mut moment = 0.0;
         for ((middle, precision, from, to), peak) in pieces.into_iter().zip(peaks) {
             if from < to && peak > top - 45.0 {
                 let root = precision.sqrt();

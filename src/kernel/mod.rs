@@ -1,4 +1,4 @@
-//! How particles repel each other: the kernels, and how each crosses ranks.
+//! How particles repel each other: the softmax kernels, and how each crosses ranks. "Kernel" means nothing else here.
 
 mod attention;
 pub(crate) mod gauss_transform;
@@ -13,7 +13,7 @@ use ndarray::Array2;
 pub(crate) use attention::{Attention, centred};
 
 use crate::comm::{Exchange, Team};
-use crate::prior::{Elementwise, Prior};
+use crate::prior::Prior;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub(crate) enum Kernel {
@@ -26,7 +26,7 @@ pub(crate) enum Kernel {
 impl Kernel {
     /// Why this kernel cannot serve a prior, if it cannot.
     pub(crate) fn objection(self, prior: &dyn Prior) -> Option<&'static str> {
-        match (self, prior.downcast::<Elementwise>()) {
+        match (self, prior.separable()) {
             (Self::Separable(_) | Self::Gaussian(_), None) => {
                 Some("it weighs each coordinate by itself, but this prior ties coordinates together")
             }
@@ -47,7 +47,7 @@ impl Kernel {
         h: f64,
         beta: f64,
     ) -> Option<Vec<f64>> {
-        let elementwise = || g.downcast::<Elementwise>().expect("the kernel has raised no objection");
+        let elementwise = || g.separable().expect("the kernel has raised no objection");
         match self {
             Self::Separable(exchange) => {
                 separable::half_step(team, exchange, y, elementwise(), h, beta);

@@ -3,13 +3,15 @@ use ndarray::Array2;
 use super::*;
 use crate::comm::alone;
 use crate::math::random::test_normals;
+use crate::prior::Elementwise;
 use crate::reference::{largest_difference, matrix, vectors};
 
 const SEPARABLE: Kernel = Kernel::Separable(Exchange::AllGather);
 
 /// m, recovered from a half step.
 fn means(kernel: Kernel, y: &Array2<f64>, lambda: f64, h: f64, beta: f64) -> Array2<f64> {
-    let (g, mut moved) = (Elementwise::l1(lambda, y.ncols()), y.clone());
+    let g = Elementwise::l1(lambda, y.ncols());
+    let mut moved = y.clone();
     alone(y.nrows(), |team| kernel.half_step(team, &mut moved, &g, h, beta));
     y.mapv(|y| g.term(0).prox(y, h)) - (moved - y) * 2.0
 }
@@ -21,7 +23,8 @@ fn normals(rows: usize, columns: usize) -> Array2<f64> {
 #[test]
 fn every_kernel_matches_the_reference_vectors() {
     for case in vectors()["kernel_means"].as_array().unwrap() {
-        let (y, number) = (matrix(&case["y"]), |key: &str| case[key].as_f64());
+        let y = matrix(&case["y"]);
+        let number = |key: &str| case[key].as_f64();
         let gaussian = Kernel::Gaussian(number("bandwidth"));
         for (name, kernel, tolerance) in
             [("separable", SEPARABLE, 1e-11), ("joint", Kernel::Joint, 1e-11), ("gaussian", gaussian, 1e-8)]
@@ -57,7 +60,8 @@ fn tiles_and_far_clusters_lose_no_digits_in_the_joint_kernel() {
 
 #[test]
 fn long_particles_are_skipped_only_when_far_from_all_others() {
-    let (mut y, nudges) = (normals(100, 1030), normals(100, 1030) * 0.01);
+    let mut y = normals(100, 1030);
+    let nudges = normals(100, 1030) * 0.01;
     for (row, twin) in [(99, 70), (71, 72), (3, 98)] {
         let near = &y.row(twin) + &nudges.row(row);
         y.row_mut(row).assign(&near);

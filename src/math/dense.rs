@@ -1,7 +1,6 @@
-//! Dense linear algebra on one thread: products from `gemm`, factorisations from LAPACK.
+//! Dense products on one thread, from `gemm`, and the norm of a map.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, LinalgScalar};
-use ndarray_linalg::{Eigh, UPLO};
 
 use super::random::{Purpose, Stream};
 use super::vector::{dot, scale};
@@ -28,7 +27,8 @@ pub(crate) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Array2<f64> {
 }
 
 fn product_into<T: Float>(mut out: ArrayViewMut2<T>, a: ArrayView2<T>, b: ArrayView2<T>, add: bool) {
-    let ((m, n), k) = (out.dim(), a.ncols());
+    let (m, n) = out.dim();
+    let k = a.ncols();
     assert!(a.nrows() == m && b.dim() == (k, n));
     let [out_steps, a_steps, b_steps] = [out.strides(), a.strides(), b.strides()].map(|s| [s[0], s[1]]);
     // SAFETY: the pointers and strides are those of live views whose shapes were just checked, and `out`
@@ -58,19 +58,11 @@ fn product_into<T: Float>(mut out: ArrayViewMut2<T>, a: ArrayView2<T>, b: ArrayV
     }
 }
 
-/// A power of a symmetric matrix. `None` unless every eigenvalue is above `floor` times the largest.
-pub(crate) fn symmetric_power(matrix: &Array2<f64>, power: f64, floor: f64) -> Option<Array2<f64>> {
-    if matrix.is_empty() {
-        return Some(matrix.clone());
-    }
-    let (values, vectors) =
-        matrix.iter().all(|value| value.is_finite()).then(|| matrix.eigh(UPLO::Lower).ok())??;
-    (values[0] > floor * values[values.len() - 1]).then(|| (&vectors * &values.powf(power)).dot(&vectors.t()))
-}
-
 /// The largest eigenvalue, in size, of a symmetric map, by power iteration.
 pub(crate) fn largest_eigenvalue(len: usize, mut apply: impl FnMut(&[f64], &mut [f64])) -> f64 {
-    let (mut vector, mut image, mut estimate) = (vec![0.0; len], vec![0.0; len], 0.0);
+    let mut vector = vec![0.0; len];
+    let mut image = vec![0.0; len];
+    let mut estimate = 0.0;
     Stream::new(0, Purpose::Probe, 0, 0).fill_normal(&mut image);
     for round in 0..60 {
         let norm = dot(&image, &image).sqrt();
@@ -84,13 +76,4 @@ pub(crate) fn largest_eigenvalue(len: usize, mut apply: impl FnMut(&[f64], &mut 
         apply(&vector, &mut image);
     }
     estimate
-}
-
-/// Rayon owns the cores, and a threaded LAPACK would make the bits depend on their number.
-pub(crate) fn keep_lapack_to_one_thread() {
-    unsafe extern "C" {
-        fn openblas_set_num_threads(count: std::ffi::c_int);
-    }
-    // SAFETY: build.rs links OpenBLAS, which exports this function with this signature.
-    unsafe { openblas_set_num_threads(1) }
 }

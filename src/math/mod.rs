@@ -1,6 +1,7 @@
 //! Arithmetic that every numerical folder shares.
 
 pub(crate) mod dense;
+pub(crate) mod factor;
 pub(crate) mod normal;
 pub(crate) mod random;
 pub(crate) mod rows;

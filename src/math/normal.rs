@@ -65,7 +65,8 @@ pub(crate) fn draw_between(low: f64, high: f64, stream: &mut Stream) -> f64 {
             let excess = stream.exponential() / rate;
             (low + excess, (excess - 1.0 / rate).powi(2) / 2.0)
         } else {
-            let (z, nearest) = (low + (high - low) * stream.uniform(), low.max(0.0));
+            let z = low + (high - low) * stream.uniform();
+            let nearest = low.max(0.0);
             (z, (z - nearest) * (z + nearest) / 2.0)
         };
         if (low..=high).contains(&z) && stream.exponential() >= cost {
@@ -94,13 +95,15 @@ mod tests {
         for (low, high) in
             [(-1.0, 0.5), (-3.0, 4.0), (0.0, 9.0), (2.0, 2.1), (40.0, 41.0), (-60.0, -59.5_f64)]
         {
-            let (count, peak) = (200_000, 0.0_f64.clamp(low, high));
+            let count = 200_000;
+            let peak = 0.0_f64.clamp(low, high);
             let width = (high - low) / count as f64;
             let moment = |power: i32| -> f64 {
                 let points = (0..count).map(|k| low + (k as f64 + 0.5) * width);
                 points.map(|z| z.powi(power) * ((peak * peak - z * z) / 2.0).exp() * width).sum()
             };
-            let (mean, found) = (moment(1) / moment(0), interval(low, high));
+            let mean = moment(1) / moment(0);
+            let found = interval(low, high);
             let variance = moment(2) / moment(0) - mean * mean;
             assert!((found.scaled_mass / moment(0) - 1.0).abs() < 1e-7 && (found.mean - mean).abs() < 1e-7);
 

@@ -69,6 +69,12 @@ pub(crate) fn release_spares() {
     MATRICES.take();
 }
 
+/// Frees all that this thread has kept.
+pub(crate) fn release_all() {
+    release_spares();
+    FREE.take();
+}
+
 impl Deref for Spare {
     type Target = Array2<f64>;
 

@@ -18,7 +18,8 @@ pub(crate) fn sort(values: &mut [f64]) {
 /// Interpolates between order statistics, as NumPy does by default.
 pub(crate) fn quantile_of_sorted(sorted: &[f64], p: f64) -> f64 {
     let place = p * (sorted.len() - 1) as f64;
-    let (below, above) = (sorted[place.floor() as usize], sorted[place.ceil() as usize]);
+    let below = sorted[place.floor() as usize];
+    let above = sorted[place.ceil() as usize];
     below + place.fract() * (above - below)
 }
 

@@ -38,7 +38,8 @@ const LANES: usize = 16;
 #[inline(always)]
 pub(crate) fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     assert_eq!(a.len(), b.len());
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let (a_chunks, a_rest) = a.as_chunks::<LANES>();
+    let (b_chunks, b_rest) = b.as_chunks::<LANES>();
     let mut total = 0.0;
     if !a_chunks.is_empty() {
         let mut lanes = [0.0; LANES];
@@ -65,7 +66,8 @@ pub(crate) fn distance_squared(a: &[f64], b: &[f64]) -> f64 {
 
 /// Ignores NaN.
 pub(crate) fn largest(values: &[f64]) -> f64 {
-    let ((chunks, rest), mut lanes) = (values.as_chunks::<LANES>(), [f64::NEG_INFINITY; LANES]);
+    let (chunks, rest) = values.as_chunks::<LANES>();
+    let mut lanes = [f64::NEG_INFINITY; LANES];
     vectorized!(for chunk in chunks {
         for lane in 0..LANES {
             lanes[lane] = if chunk[lane] > lanes[lane] { chunk[lane] } else { lanes[lane] };
@@ -93,7 +95,8 @@ pub(crate) fn exp_nonpositive(x: f64) -> f64 {
     const LN2_HIGH: f64 = 0.693_147_180_369_123_8;
     const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
     const TAYLOR: [f64; 14] = {
-        let (mut terms, mut k) = ([1.0; 14], 1);
+        let mut terms = [1.0; 14];
+        let mut k = 1;
         while k < 14 {
             terms[k] = terms[k - 1] / k as f64;
             k += 1;
@@ -104,7 +107,9 @@ pub(crate) fn exp_nonpositive(x: f64) -> f64 {
     let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
     let whole = shifted - ROUNDER;
     let r = x - whole * LN2_HIGH - whole * LN2_LOW;
-    let (square, mut even, mut odd) = (r * r, TAYLOR[12], TAYLOR[13]);
+    let square = r * r;
+    let mut even = TAYLOR[12];
+    let mut odd = TAYLOR[13];
     for k in [10, 8, 6, 4, 2, 0] {
         even = even * square + TAYLOR[k];
         odd = odd * square + TAYLOR[k + 1];
@@ -150,7 +155,8 @@ mod tests {
     #[test]
     fn dispatched_sums_have_the_bits_of_plain_ones() {
         for len in 0..70 {
-            let (a, b) = (test_normals(1, len), test_normals(2, len));
+            let a = test_normals(1, len);
+            let b = test_normals(2, len);
             assert_eq!(dot(&a, &b), sum_pairs(&a, &b, |a, b| a * b));
             let in_order: f64 = a.iter().zip(&b).map(|(a, b)| a * b).sum();
             assert!((dot(&a, &b) - in_order).abs() < 1e-13);

@@ -17,10 +17,10 @@ use crate::math::vector::{add_scaled, dot};
 ///     }
 ///
 ///     fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-///         for (slope, x) in gradient.iter_mut().zip(x) {
-///             *slope = x - 1.0;
+///         for (derivative, x) in gradient.iter_mut().zip(x) {
+///             *derivative = x - 1.0;
 ///         }
-///         gradient.iter().map(|slope| slope * slope / 2.0).sum()
+///         gradient.iter().map(|derivative| derivative * derivative / 2.0).sum()
 ///     }
 /// }
 /// ```
@@ -52,7 +52,8 @@ impl Custom {
     /// Fails, with the reason, if the potential is unusable at its own guess.
     pub(crate) fn new(potential: Box<dyn Potential>) -> Result<Self, String> {
         let mut model = Self { potential, curvature: 0.0 };
-        let (mut point, dimension) = (model.guess(), model.dimension());
+        let mut point = model.guess();
+        let dimension = model.dimension();
         if dimension == 0 || point.len() != dimension {
             let len = point.len();
             return Err(format!(
@@ -79,7 +80,8 @@ impl Custom {
     }
 
     fn curvature_at(&self, point: &[f64]) -> f64 {
-        let (mut base, reach) = (vec![0.0; point.len()], 1e-5 * (1.0 + dot(point, point).sqrt()));
+        let mut base = vec![0.0; point.len()];
+        let reach = 1e-5 * (1.0 + dot(point, point).sqrt());
         self.value_and_gradient(point, &mut base);
         largest_eigenvalue(point.len(), |direction, image| {
             let mut moved = point.to_vec();

@@ -18,7 +18,8 @@ impl Model for LessGradientNorm {
 
     fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
         let value = self.inner.value_and_gradient(x, gradient);
-        let (mut differences, mut pull) = (scratch(self.differences.output_len()), scratch(x.len()));
+        let mut differences = scratch(self.differences.output_len());
+        let mut pull = scratch(x.len());
         self.differences.apply(x, &mut differences);
         let norm = dot(&differences, &differences).sqrt();
         if norm > 0.0 {
@@ -37,7 +38,15 @@ impl Model for LessGradientNorm {
         self.inner.guess()
     }
 
-    fn noise(&mut self) -> Option<&mut Noise> {
+    fn obstacle_to_refinement(&self) -> Option<&'static str> {
+        Some("the l1-2 prior is not log-concave, and no exact kernel for it mixes at image size")
+    }
+
+    fn noise(&self) -> Option<Noise> {
         self.inner.noise()
+    }
+
+    fn set_noise_sd(&mut self, sd: f64) {
+        self.inner.set_noise_sd(sd);
     }
 }

@@ -1,6 +1,6 @@
 //! The paper's Example 1: exp(−f(x)) = Σ exp(−‖x − centre‖²/2sd²).
 
-use super::Model;
+use super::{Model, Modes};
 use crate::math::random::Stream;
 use crate::math::scratch::scratch;
 use crate::math::vector::{add_scaled, distance_squared};
@@ -18,7 +18,8 @@ impl Model for Mixture {
     }
 
     fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        let (centres, precision) = (self.centres.chunks(self.dimension), self.curvature());
+        let centres = self.centres.chunks(self.dimension);
+        let precision = self.curvature();
         let mut weights = scratch(centres.len());
         for (cost, centre) in weights.iter_mut().zip(centres.clone()) {
             *cost = precision * distance_squared(x, centre) / 2.0;
@@ -37,11 +38,14 @@ impl Model for Mixture {
         1.0 / (self.sd * self.sd)
     }
 
+    fn modes(&self) -> Modes {
+        Modes::Several
+    }
+
     /// A draw from exp(−f).
-    fn draw_start(&self, stream: &mut Stream, x: &mut [f64]) -> bool {
+    fn draw_start(&self, stream: &mut Stream, x: &mut [f64]) {
         let component = stream.below(self.centres.len() / self.dimension);
         x.copy_from_slice(&self.centres[component * self.dimension..][..self.dimension]);
         stream.add_normal(x, self.sd);
-        true
     }
 }

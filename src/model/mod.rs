@@ -2,35 +2,35 @@
 
 mod custom;
 mod gradient_norm;
-mod least_squares;
-mod linear;
-mod logistic;
+mod measurement;
 mod mixture;
 pub(crate) mod mri;
 mod network;
 mod panels;
+mod regression;
 mod response;
 #[cfg(test)]
 mod tests;
 mod units;
 
-use std::any::Any;
+use ndarray::{Array1, Array2};
 
 pub(crate) use custom::Custom;
 pub use custom::Potential;
 pub(crate) use gradient_norm::LessGradientNorm;
-pub(crate) use least_squares::LeastSquares;
-pub(crate) use linear::Linear;
-pub(crate) use logistic::Logistic;
+pub(crate) use measurement::Measurement;
 pub(crate) use mixture::Mixture;
 pub(crate) use network::{Layers, Network};
+pub(crate) use regression::Regression;
 pub(crate) use response::Response;
 pub(crate) use units::{Scaling, Units};
 
 use crate::math::random::Stream;
 use crate::math::scratch::scratch;
 
-pub(crate) trait Model: Any + Send + Sync {
+/// The first three methods are all that the flow and Hamiltonian Monte Carlo need. The rest are abilities, absent by
+/// default, by which faster updates are chosen.
+pub(crate) trait Model: Send + Sync {
     fn dimension(&self) -> usize;
 
     /// Returns f(x) and writes ∇f(x).
@@ -49,24 +49,54 @@ pub(crate) trait Model: Any + Send + Sync {
         pairs.zip(values).for_each(|((x, gradient), value)| *value = self.value_and_gradient(x, gradient));
     }
 
-    /// Present if the flow should follow gradients of minibatches.
-    fn minibatches(&self) -> Option<&dyn Minibatches> {
-        None
-    }
-
     /// A cheap estimate, from which the search for the mode starts.
     fn guess(&self) -> Vec<f64> {
         vec![0.0; self.dimension()]
     }
 
-    /// Writes a starting particle and returns true, if f has so many modes that one is no place to start.
-    fn draw_start(&self, _stream: &mut Stream, _x: &mut [f64]) -> bool {
-        false
+    fn modes(&self) -> Modes {
+        Modes::One
     }
 
-    fn noise(&mut self) -> Option<&mut Noise> {
+    /// Why no exact chain can explore this f, if none can.
+    fn obstacle_to_refinement(&self) -> Option<&'static str> {
         None
     }
+
+    /// Writes a starting particle. Only an f with more than one mode is asked to.
+    fn draw_start(&self, _stream: &mut Stream, _x: &mut [f64]) {}
+
+    /// Present if the flow should follow gradients of minibatches.
+    fn minibatches(&self) -> Option<&dyn Minibatches> {
+        None
+    }
+
+    fn noise(&self) -> Option<Noise> {
+        None
+    }
+
+    /// Does nothing to a model that has no noise sd.
+    fn set_noise_sd(&mut self, _sd: f64) {}
+
+    /// Present if f is a family's loss on an operator's output.
+    fn measurement(&self) -> Option<&Measurement> {
+        None
+    }
+
+    /// X and y, if f is ‖y − Xθ‖²/2σ² for a matrix that is held whole.
+    fn least_squares(&self) -> Option<(&Array2<f64>, &Array1<f64>)> {
+        None
+    }
+}
+
+/// How many modes exp(−f) has.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Modes {
+    One,
+    /// Chains seldom cross between them.
+    Several,
+    /// Each particle settles in one of its own, so the particles are an ensemble of fits.
+    Countless,
 }
 
 pub(crate) trait Minibatches: Sync {
@@ -74,21 +104,9 @@ pub(crate) trait Minibatches: Sync {
     fn estimate(&self, x: &[f64], stream: &mut Stream, gradient: &mut [f64]) -> f64;
 }
 
-/// For f = ‖residual‖²/2sd².
+/// σ, and the number of real measurements that have it.
 #[derive(Clone, Copy)]
 pub(crate) struct Noise {
     pub sd: f64,
     pub observations: usize,
-}
-
-impl Noise {
-    pub(crate) fn precision(&self) -> f64 {
-        1.0 / (self.sd * self.sd)
-    }
-}
-
-impl dyn Model {
-    pub(crate) fn downcast<T: Model>(&self) -> Option<&T> {
-        (self as &dyn Any).downcast_ref()
-    }
 }

@@ -5,16 +5,17 @@ use std::f64::consts::{PI, TAU};
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 
-use super::{LeastSquares, Model};
+use super::{Measurement, Model};
+use crate::likelihood::Gaussian;
 use crate::math::random::Stream;
 use crate::math::stats::median;
 use crate::math::vector::dot;
-use crate::operator::{Chain, Coils, Fourier, Grid, Multiplier, Operator, RealFourier, Select};
+use crate::operator::{Coils, Composition, Fourier, Multiplier, Operator, RealFourier, Select, Space};
 
 /// Measurements, with zero frequency at (rows/2, columns/2).
 pub(crate) struct Scan {
     /// The unknown image's.
-    pub grid: Grid,
+    pub space: Space,
     /// (coils, rows, columns).
     pub kspace: Vec<Complex64>,
     /// (coils, rows, columns).
@@ -22,45 +23,47 @@ pub(crate) struct Scan {
 }
 
 /// Each point's distance from zero frequency, which is 1 at the middle of an edge.
-fn radii(grid: Grid) -> impl Iterator<Item = f64> + Clone {
+fn radii(space: &Space) -> impl Iterator<Item = f64> + Clone + use<> {
     let along = |index: usize, len: usize| (index as f64 - (len / 2) as f64) / (len as f64 / 2.0);
-    let Grid { rows, columns, .. } = grid;
-    (0..grid.pixels()).map(move |point| along(point / columns, rows).hypot(along(point % columns, columns)))
+    let (rows, columns) = (space.rows(), space.columns());
+    (0..space.points()).map(move |point| along(point / columns, rows).hypot(along(point % columns, columns)))
 }
 
 /// A mask that keeps `fraction` of k-space: all of the centre, and further out a density that falls as 1/radius.
-pub(crate) fn variable_density_mask(grid: Grid, fraction: f64, stream: &mut Stream) -> Vec<bool> {
+pub(crate) fn variable_density_mask(space: &Space, fraction: f64, stream: &mut Stream) -> Vec<bool> {
     // The earliest arrivals of an exponential race are a weighted sample without replacement.
     let centre = 0.2 * fraction.sqrt();
     let arrival = |radius: f64| if radius <= centre { 0.0 } else { stream.exponential() * radius };
-    let arrivals: Vec<f64> = radii(grid).map(arrival).collect();
+    let arrivals: Vec<f64> = radii(space).map(arrival).collect();
     let last = crate::math::stats::quantile(arrivals.iter().copied(), fraction);
     arrivals.iter().map(|&arrival| arrival <= last).collect()
 }
 
 impl Scan {
     fn coils(&self) -> usize {
-        self.kspace.len() / self.grid.pixels()
+        self.kspace.len() / self.space.points()
     }
 
     /// For each entry of [`Fourier`]'s spectrum: its place in k-space, and the phase by which centring turns it.
     fn places(&self) -> impl Iterator<Item = (usize, Complex64)> {
-        let Grid { rows, columns, .. } = self.grid;
+        let (rows, columns) = (self.space.rows(), self.space.columns());
         let turns = |frequency: usize, len: usize| (frequency * (len / 2) % len) as f64 / len as f64;
         (0..self.kspace.len()).map(move |entry| {
-            let (coil, column, row) = (entry / (rows * columns), entry / rows % columns, entry % rows);
+            let coil = entry / (rows * columns);
+            let column = entry / rows % columns;
+            let row = entry % rows;
             let place = (coil * rows + (row + rows / 2) % rows) * columns + (column + columns / 2) % columns;
             (place, Complex64::cis(TAU * (turns(row, rows) + turns(column, columns))))
         })
     }
 
     fn fourier(&self) -> Fourier {
-        Fourier::new(self.grid.rows, self.grid.columns, self.coils())
+        Fourier::new(self.space.rows(), self.space.columns(), self.coils())
     }
 
-    fn encoding(&self, sensitivities: Option<&[Complex64]>) -> Chain {
+    fn encoding(&self, sensitivities: Option<&[Complex64]>) -> Composition {
         let maps = sensitivities.map_or_else(|| vec![Complex64::ONE; self.kspace.len()], <[_]>::to_vec);
-        Chain::identity(self.grid.len()).then(Coils::new(self.grid, maps)).then(self.fourier())
+        Composition::identity(self.space.len()).then(Coils::new(&self.space, maps)).then(self.fourier())
     }
 
     /// Fills the masked k-space from an image, given as planes, and adds noise.
@@ -81,22 +84,24 @@ impl Scan {
         self.kspace = kspace;
     }
 
-    pub(crate) fn model(&self, sensitivities: Option<&[Complex64]>, noise_sd: f64) -> LeastSquares {
+    pub(crate) fn model(&self, sensitivities: Option<&[Complex64]>, noise_sd: f64) -> Measurement {
         let measured = self.places().filter(|&(place, _)| self.mask[place]);
         let data: Vec<Complex64> = measured.map(|(place, phase)| self.kspace[place] * phase.conj()).collect();
         let keep: Vec<bool> = self.places().map(|(place, _)| self.mask[place]).collect();
-        let chain = self.encoding(sensitivities).then(Select::new(keep.iter().flat_map(|&keep| [keep; 2])));
-        let general = LeastSquares::new(chain, cast_slice(&data).to_vec(), noise_sd);
-        if self.grid.planes == 2 || sensitivities.is_some() {
+        let operator =
+            self.encoding(sensitivities).then(Select::new(keep.iter().flat_map(|&keep| [keep; 2])));
+        let general = Measurement::new(operator, cast_slice(&data).to_vec(), Gaussian { sd: noise_sd });
+        if self.space.is_complex() || sensitivities.is_some() {
             return general;
         }
         self.folded(&keep, &general.guess(), dot(cast_slice(&data), cast_slice(&data)), noise_sd)
     }
 
     /// A real image has a symmetric spectrum, so each sample and its mirror image fold into one: half the work.
-    fn folded(&self, keep: &[bool], zero_filled: &[f64], energy: f64, noise_sd: f64) -> LeastSquares {
-        let Grid { rows, columns, .. } = self.grid;
-        let (fourier, mut factors) = (RealFourier::new(rows, columns), Vec::new());
+    fn folded(&self, keep: &[bool], zero_filled: &[f64], energy: f64, noise_sd: f64) -> Measurement {
+        let (rows, columns) = (self.space.rows(), self.space.columns());
+        let fourier = RealFourier::new(rows, columns);
+        let mut factors = Vec::new();
         let mut data = vec![0.0; fourier.output_len()];
         fourier.apply(zero_filled, &mut data);
         for (entry, value) in cast_slice_mut::<_, Complex64>(&mut data).iter_mut().enumerate() {
@@ -106,13 +111,13 @@ impl Scan {
             factors.push(factor.into());
         }
         let misfit = (energy - dot(&data, &data)).max(0.0);
-        let chain = Chain::identity(self.grid.len()).then(fourier).then(Multiplier::new(factors));
-        LeastSquares::new(chain, data, noise_sd).with_misfit(misfit)
+        let operator = Composition::identity(self.space.len()).then(fourier).then(Multiplier::new(factors));
+        Measurement::new(operator, data, Gaussian { sd: noise_sd }).with_constant_loss(misfit / 2.0)
     }
 
     /// Each measured sample, with its distance from zero frequency.
     fn samples(&self) -> impl Iterator<Item = (f64, Complex64)> {
-        let all = radii(self.grid).cycle().zip(self.kspace.iter().copied());
+        let all = radii(&self.space).cycle().zip(self.kspace.iter().copied());
         all.zip(&self.mask).filter_map(|(sample, &measured)| measured.then_some(sample))
     }
 
@@ -133,7 +138,9 @@ impl Scan {
     /// Low-resolution coil images over their root sum of squares, from the fully sampled centre.
     /// `None` if that centre is too small to show how the coils differ.
     pub(crate) fn sensitivities(&self) -> Option<Vec<Complex64>> {
-        let (Grid { rows, columns, .. }, pixels) = (self.grid, self.grid.pixels());
+        let rows = self.space.rows();
+        let columns = self.space.columns();
+        let pixels = self.space.points();
         let offsets = |place: usize| {
             [(place % pixels / columns).abs_diff(rows / 2), (place % columns).abs_diff(columns / 2)]
         };
@@ -157,7 +164,8 @@ impl Scan {
             let [row, column] = offsets(place);
             self.kspace[place] * phase.conj() * hann(row, reach[0]) * hann(column, reach[1])
         };
-        let (spectrum, mut maps): (Vec<_>, _) = (self.places().map(windowed).collect(), self.kspace.clone());
+        let spectrum: Vec<_> = self.places().map(windowed).collect();
+        let mut maps = self.kspace.clone();
         self.fourier().adjoint(cast_slice(&spectrum), cast_slice_mut(&mut maps));
         for pixel in 0..pixels {
             let norm =

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 use serde::{Deserialize, Serialize};
 
-use super::{Minibatches, Model};
+use super::{Minibatches, Model, Modes};
 use crate::math::dense::{largest_eigenvalue, multiply};
 use crate::math::random::Stream;
 use crate::math::vector::vectorized;
@@ -26,7 +26,7 @@ struct Workspace {
     weights: Vec<f32>,
     activations: Vec<Vec<f32>>,
     errors: [Vec<f32>; 2],
-    slopes: Vec<f32>,
+    gradients: Vec<f32>,
 }
 
 thread_local!(static WORKSPACE: RefCell<Workspace> = RefCell::default());
@@ -97,17 +97,20 @@ impl Layers {
 
     /// Adds to `gradient` what follows from the output errors in `work.errors[0]`.
     fn backward(&self, work: &mut Workspace, gradient: &mut [f64]) {
-        let (rows, mut end) = (work.errors[0].len(), gradient.len());
+        let rows = work.errors[0].len();
+        let mut end = gradient.len();
         for (layer, (inputs, outputs)) in self.shapes().enumerate().rev() {
-            let (start, [above, below]) = (end - inputs * outputs, &mut work.errors);
-            let (activations, errors) = (&work.activations[layer], matrix(above, (outputs, rows)));
+            let start = end - inputs * outputs;
+            let [above, below] = &mut work.errors;
+            let activations = &work.activations[layer];
+            let errors = matrix(above, (outputs, rows));
             multiply(
-                resized(&mut work.slopes, (inputs, outputs)),
+                resized(&mut work.gradients, (inputs, outputs)),
                 matrix(activations, (inputs, rows)),
                 errors.t(),
             );
-            vectorized!(for (total, &slope) in gradient[start..end].iter_mut().zip(&work.slopes) {
-                *total += f64::from(slope);
+            vectorized!(for (total, &part) in gradient[start..end].iter_mut().zip(&work.gradients) {
+                *total += f64::from(part);
             });
             if layer > 0 {
                 let weights = matrix(&work.weights[start..], (inputs - 1, outputs));
@@ -190,17 +193,24 @@ impl Model for Network {
         self.curvature
     }
 
+    fn modes(&self) -> Modes {
+        Modes::Countless
+    }
+
+    fn obstacle_to_refinement(&self) -> Option<&'static str> {
+        Some("a network's posterior has far too many modes for an exact kernel to explore")
+    }
+
     fn minibatches(&self) -> Option<&dyn Minibatches> {
         Some(self)
     }
 
     /// Variance 1/fan-in, and a last layer near zero so that the first steps are small.
-    fn draw_start(&self, stream: &mut Stream, mut x: &mut [f64]) -> bool {
+    fn draw_start(&self, stream: &mut Stream, mut x: &mut [f64]) {
         x.fill(0.0);
         for (inputs, outputs) in self.layers.shapes() {
             let layer = x.split_off_mut(..inputs * outputs).expect("one weight a coordinate");
             stream.add_normal(layer, if x.is_empty() { 0.3 } else { 1.0 } / (inputs as f64).sqrt());
         }
-        true
     }
 }

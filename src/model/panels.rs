@@ -2,34 +2,31 @@
 
 use ndarray::ArrayView2;
 
+use crate::likelihood::{Family, Gaussian};
 use crate::math::dense::largest_eigenvalue;
 use crate::math::scratch::scratch;
 use crate::math::vector::vectorized;
 
-pub(super) const HEIGHT: usize = 32;
+const HEIGHT: usize = 32;
 const LANES: usize = 8;
 
 /// One column of a panel, or one value for each of its rows.
-pub(super) type Strip = [f64; HEIGHT];
-
-/// A sum over rows, as a function of each row's linear predictor.
-pub(super) trait Loss {
-    /// Returns the panel's loss, and replaces each predictor by the loss's derivative in it.
-    fn apply(predictors: &mut Strip, targets: &Strip) -> f64;
-}
+type Strip = [f64; HEIGHT];
 
 pub(super) struct Panels {
     /// Panel after panel, column after column. Rows of zeros fill the last.
     strips: Vec<Strip>,
     targets: Vec<Strip>,
     pub columns: usize,
-    pub padding: usize,
+    padding: usize,
 }
 
 impl Panels {
     pub(super) fn new(x: ArrayView2<f64>, y: &[f64]) -> Self {
-        let (count, columns) = (y.len().div_ceil(HEIGHT), x.ncols());
-        let (mut strips, mut targets) = (vec![[0.0; HEIGHT]; count * columns], vec![[0.0; HEIGHT]; count]);
+        let count = y.len().div_ceil(HEIGHT);
+        let columns = x.ncols();
+        let mut strips = vec![[0.0; HEIGHT]; count * columns];
+        let mut targets = vec![[0.0; HEIGHT]; count];
         for ((row, column), &value) in x.indexed_iter() {
             strips[row / HEIGHT * columns + column][row % HEIGHT] = value;
         }
@@ -38,12 +35,21 @@ impl Panels {
     }
 
     /// The loss and its gradient at each of several points.
-    pub(super) fn evaluate<L: Loss>(&self, points: &[f64], values: &mut [f64], gradients: &mut [f64]) {
-        self.evaluate_against::<L>(&self.targets, points, values, gradients);
+    pub(super) fn evaluate(
+        &self,
+        family: &impl Family,
+        points: &[f64],
+        values: &mut [f64],
+        gradients: &mut [f64],
+    ) {
+        self.evaluate_against(family, &self.targets, points, values, gradients);
+        let of_padding = self.padding as f64 * family.loss_and_derivative(&mut [0.0], &[0.0]);
+        values.iter_mut().for_each(|value| *value -= of_padding);
     }
 
-    fn evaluate_against<L: Loss>(
+    fn evaluate_against(
         &self,
+        family: &impl Family,
         targets: &[Strip],
         points: &[f64],
         values: &mut [f64],
@@ -57,7 +63,7 @@ impl Panels {
             let each = points.chunks_exact(self.columns).zip(sums.chunks_exact_mut(self.columns));
             for ((point, sums), value) in each.zip(values.iter_mut()) {
                 let mut predictors = predict(panel, point);
-                *value += L::apply(&mut predictors, targets);
+                *value += family.loss_and_derivative(&mut predictors, targets);
                 add_correlations(panel, &predictors, sums);
             }
         });
@@ -68,7 +74,7 @@ impl Panels {
     pub(super) fn norm_squared(&self) -> f64 {
         let zeros = vec![[0.0; HEIGHT]; self.targets.len()];
         largest_eigenvalue(self.columns, |x, out| {
-            self.evaluate_against::<Squares>(&zeros, x, &mut [0.0], out)
+            self.evaluate_against(&Gaussian { sd: 1.0 }, &zeros, x, &mut [0.0], out)
         })
     }
 }
@@ -85,27 +91,16 @@ fn predict(panel: &[Strip], point: &[f64]) -> Strip {
 }
 
 #[inline(always)]
-fn add_correlations(panel: &[Strip], slopes: &Strip, sums: &mut [[f64; LANES]]) {
+fn add_correlations(panel: &[Strip], derivatives: &Strip, sums: &mut [[f64; LANES]]) {
     for (strip, sum) in panel.iter().zip(sums) {
         let mut lanes = *sum;
         for first in (0..HEIGHT).step_by(LANES) {
             for lane in 0..LANES {
-                lanes[lane] += strip[first + lane] * slopes[first + lane];
+                lanes[lane] += strip[first + lane] * derivatives[first + lane];
             }
         }
         *sum = lanes;
         // Without this the compiler vectorises across columns, with a gather for every load.
         std::hint::black_box(());
-    }
-}
-
-/// Half the sum of squared residuals.
-pub(super) struct Squares;
-
-impl Loss for Squares {
-    #[inline(always)]
-    fn apply(predictors: &mut Strip, targets: &Strip) -> f64 {
-        predictors.iter_mut().zip(targets).for_each(|(predictor, target)| *predictor -= target);
-        crate::math::vector::sum_pairs(predictors, predictors, |a, b| a * b) / 2.0
     }
 }

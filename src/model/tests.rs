@@ -5,9 +5,10 @@ use num_complex::Complex64;
 
 use super::mri::Scan;
 use super::*;
+use crate::likelihood::{Bernoulli, Gaussian};
 use crate::math::random::{test_normals, test_stream};
 use crate::math::vector::{add_scaled, dot};
-use crate::operator::{Differences, Family, Grid, Wavelet};
+use crate::operator::{Differences, Space, Wavelet, WaveletFamily};
 
 fn table(rows: usize, columns: usize) -> (Array2<f64>, Vec<f64>) {
     (Array2::from_shape_vec((rows, columns), test_normals(1, rows * columns)).unwrap(), test_normals(2, rows))
@@ -17,10 +18,10 @@ fn complex_normals(seed: u64, len: usize) -> Vec<Complex64> {
     bytemuck::cast_slice(&test_normals(seed, 2 * len)).to_vec()
 }
 
-fn scan(grid: Grid, coils: usize) -> Scan {
-    let len = coils * grid.pixels();
+fn scan(space: &Space, coils: usize) -> Scan {
+    let len = coils * space.points();
     Scan {
-        grid,
+        space: space.clone(),
         kspace: complex_normals(3, len),
         mask: test_normals(4, len).iter().map(|&z| z > 0.0).collect(),
     }
@@ -46,19 +47,20 @@ fn assert_gradient(model: &dyn Model, reach: f64, tolerance: f64) {
 
 #[test]
 fn every_gradient_matches_finite_differences() {
-    let ((x, y), grid) = (table(70, 5), Grid::real(6, 7));
+    let (x, y) = table(70, 5);
+    let space = &Space::image(6, 7);
     let labels: Vec<f64> = y.iter().map(|&y| f64::from(y > 0.0)).collect();
-    let complex = Grid { planes: 2, ..grid };
+    let complex = &space.clone().complex(true);
     let models: [Box<dyn Model>; 7] = [
-        Box::new(Linear::new(x.clone(), &y, 0.7)),
-        Box::new(Linear::new(table(4, 9).0, &y[..4], 0.7)),
-        Box::new(Logistic::new(x.view(), &labels)),
+        Box::new(Regression::new(x.view(), &y, Gaussian { sd: 0.7 })),
+        Box::new(Regression::new(table(4, 9).0.view(), &y[..4], Gaussian { sd: 0.7 })),
+        Box::new(Regression::new(x.view(), &labels, Bernoulli)),
         Box::new(Mixture { centres: test_normals(6, 12), dimension: 4, sd: 1.3 }),
-        Box::new(scan(grid, 1).model(None, 0.3).in_basis(Wavelet::new(grid, Family::Db2, 2))),
+        Box::new(scan(space, 1).model(None, 0.3).in_basis(Wavelet::new(space, WaveletFamily::Db2, 2))),
         Box::new(scan(complex, 3).model(Some(&complex_normals(7, 3 * 42)), 0.3)),
         Box::new(LessGradientNorm {
-            inner: Box::new(scan(grid, 1).model(None, 0.3)),
-            differences: Differences(grid),
+            inner: Box::new(scan(space, 1).model(None, 0.3)),
+            differences: Differences::new(space),
             lambda: 4.0,
         }),
     ];
@@ -69,13 +71,17 @@ fn every_gradient_matches_finite_differences() {
 
 #[test]
 fn table_models_equal_their_formulas() {
-    let ((x, y), theta) = (table(70, 5), ndarray::Array1::from(test_normals(3, 5)) * 9.0);
+    let (x, y) = table(70, 5);
+    let theta = ndarray::Array1::from(test_normals(3, 5)) * 9.0;
     let labels: Vec<f64> = y.iter().map(|&y| f64::from(y > 0.0)).collect();
-    let (predictors, theta) = (x.dot(&theta), theta.to_vec());
+    let predictors = x.dot(&theta);
+    let theta = theta.to_vec();
     let squares: f64 = predictors.iter().zip(&y).map(|(z, y)| (z - y).powi(2) / (2.0 * 0.49)).sum();
     let entropy: f64 = predictors.iter().zip(&labels).map(|(z, y)| z.exp().ln_1p() - y * z).sum();
-    assert!((Logistic::new(x.view(), &labels).value(&theta) / entropy - 1.0).abs() < 1e-13);
-    assert!((Linear::new(x, &y, 0.7).value(&theta) / squares - 1.0).abs() < 1e-13);
+    assert!((Regression::new(x.view(), &labels, Bernoulli).value(&theta) / entropy - 1.0).abs() < 1e-13);
+    assert!(
+        (Regression::new(x.view(), &y, Gaussian { sd: 0.7 }).value(&theta) / squares - 1.0).abs() < 1e-13
+    );
 }
 
 #[test]
@@ -83,9 +89,11 @@ fn mri_equals_the_centred_transform_summed_term_by_term() {
     for (rows, columns, planes, coils) in
         [(4, 6, 1, 1), (5, 7, 1, 1), (5, 4, 2, 1), (3, 5, 2, 2), (4, 3, 1, 2)]
     {
-        let (grid, pixels) = (Grid { rows, columns, planes }, rows * columns);
-        let (scan, u, maps) =
-            (scan(grid, coils), test_normals(8, grid.len()), complex_normals(9, coils * pixels));
+        let space = &Space::image(rows, columns).complex(planes == 2);
+        let pixels = rows * columns;
+        let scan = scan(space, coils);
+        let u = test_normals(8, space.len());
+        let maps = complex_normals(9, coils * pixels);
         let turns = |a: usize, b: usize, len: usize| {
             (a as f64 - (len / 2) as f64) * (b as f64 - (len / 2) as f64) / len as f64
         };
@@ -102,21 +110,26 @@ fn mri_equals_the_centred_transform_summed_term_by_term() {
         let measured = (0..coils * pixels).filter(|&place| scan.mask[place]);
         let expected: f64 = measured.map(|place| residual(place).norm_sqr() / (2.0 * 0.09)).sum();
         let found = scan.model((coils > 1).then_some(&maps), 0.3).value(&u);
-        assert!((found / expected - 1.0).abs() < 1e-12, "{grid:?} with {coils} coils");
+        assert!((found / expected - 1.0).abs() < 1e-12, "{space:?} with {coils} coils");
     }
 }
 
 #[test]
 fn units_go_there_and_back() {
-    let (grid, scaling) =
-        (Grid { rows: 2, columns: 3, planes: 2 }, Scaling::standardizing(table(9, 11).0.view(), true));
-    let wavelet = Wavelet::new(grid, Family::Haar, 1);
-    for units in
-        [Units::image(grid, None), Units::image(grid, Some(wavelet)), Units::standardized(scaling, 12)]
-    {
-        let (x, mut user, mut back) = (test_normals(1, 12), vec![0.0; 12], vec![0.0; 12]);
+    let space = &Space::image(2, 3).complex(true);
+    let scaling = Scaling::standardizing(table(9, 11).0.view(), true);
+    let wavelet = Wavelet::new(space, WaveletFamily::Haar, 1);
+    for units in [
+        Units::image(space.clone(), None),
+        Units::image(space.clone(), Some(wavelet)),
+        Units::standardized(scaling, 12),
+    ] {
+        let x = test_normals(1, 12);
+        let mut user = vec![0.0; 12];
+        let mut back = vec![0.0; 12];
         units.to_user(&x, &mut user);
         units.to_sampled(&user, &mut back);
-        assert!(x != user && x.iter().zip(back).all(|(x, back)| (x - back).abs() < 1e-13));
+        assert_ne!(x, user);
+        assert!(x.iter().zip(back).all(|(x, back)| (x - back).abs() < 1e-13));
     }
 }

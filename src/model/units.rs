@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::math::scratch::{scratch, scratch_copy};
 use crate::math::stats::mean;
 use crate::math::vector::{dot, transpose};
-use crate::operator::{Grid, Operator, Wavelet};
+use crate::operator::{Operator, Space, Wavelet};
 
 /// A shift and a scale for each column of a table.
 #[derive(Clone, Serialize, Deserialize)]
@@ -36,30 +36,38 @@ impl Scaling {
 
 enum Map {
     Same,
-    Image(Grid, Option<Wavelet>),
+    Image(Option<Wavelet>),
     /// A coordinate past the scaled ones is the intercept.
     Standardized(Scaling),
 }
 
 pub(crate) struct Units {
     map: Map,
-    pub shape: Vec<usize>,
+    pub space: Space,
     /// (lower, upper) of each coordinate in the user's units; empty if there are none.
-    pub bounds: Vec<(f64, f64)>,
+    bounds: Vec<(f64, f64)>,
 }
 
 impl Units {
     pub(crate) fn plain(dimension: usize) -> Self {
-        Self { map: Map::Same, shape: vec![dimension], bounds: Vec::new() }
+        Self { map: Map::Same, space: Space::vector(dimension), bounds: Vec::new() }
     }
 
     pub(crate) fn standardized(scaling: Scaling, dimension: usize) -> Self {
         Self { map: Map::Standardized(scaling), ..Self::plain(dimension) }
     }
 
-    pub(crate) fn image(grid: Grid, wavelet: Option<Wavelet>) -> Self {
-        let shape = [grid.rows, grid.columns, 2][..1 + grid.planes].to_vec();
-        Self { map: Map::Image(grid, wavelet), shape, bounds: Vec::new() }
+    pub(crate) fn image(space: Space, wavelet: Option<Wavelet>) -> Self {
+        Self { map: Map::Image(wavelet), space, bounds: Vec::new() }
+    }
+
+    pub(crate) fn wavelet(&self) -> Option<&Wavelet> {
+        if let Map::Image(wavelet) = &self.map { wavelet.as_ref() } else { None }
+    }
+
+    /// One interval for each point, which serves both parts of a complex one.
+    pub(crate) fn set_bounds(&mut self, intervals: &[(f64, f64)]) {
+        self.bounds = intervals.iter().flat_map(|&interval| vec![interval; self.space.parts()]).collect();
     }
 
     /// The sampled coordinate over the user's, where one depends on the other alone.
@@ -76,12 +84,12 @@ impl Units {
 
     pub(crate) fn to_user(&self, x: &[f64], user: &mut [f64]) {
         match &self.map {
-            Map::Image(grid, wavelet) if grid.planes > 1 => {
+            Map::Image(wavelet) if self.space.is_complex() => {
                 let mut planes = scratch_copy(x);
                 wavelet.iter().for_each(|wavelet| wavelet.apply(x, &mut planes));
-                transpose(&planes, grid.pixels(), user);
+                transpose(&planes, self.space.points(), user);
             }
-            Map::Image(_, Some(wavelet)) => wavelet.apply(x, user),
+            Map::Image(Some(wavelet)) => wavelet.apply(x, user),
             Map::Same | Map::Image(..) => user.copy_from_slice(x),
             Map::Standardized(Scaling { centres, scales }) => {
                 let (slopes, intercept) = user.split_at_mut(scales.len());
@@ -99,9 +107,9 @@ impl Units {
     pub(crate) fn to_sampled(&self, user: &[f64], x: &mut [f64]) {
         match &self.map {
             Map::Same => x.copy_from_slice(user),
-            Map::Image(grid, wavelet) => {
+            Map::Image(wavelet) => {
                 let mut planes = scratch(user.len());
-                transpose(user, grid.planes, &mut planes);
+                transpose(user, self.space.parts(), &mut planes);
                 match wavelet {
                     Some(wavelet) => wavelet.adjoint(&planes, x),
                     None => x.copy_from_slice(&planes),

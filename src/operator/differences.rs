@@ -1,65 +1,92 @@
-//! Forward differences of an image, none across its border. Each plane gives those across, then those down.
+//! Forward differences along every axis, none across a border. Each part gives those along its last axis first.
 
-use super::{Grid, Operator};
+use super::{Operator, Space};
 use crate::math::vector::vectorized;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Differences(pub Grid);
+#[derive(Clone)]
+pub(crate) struct Differences {
+    space: Space,
+    /// For each axis, from the last: the distance between neighbours, and the length of the runs that hold them.
+    axes: Vec<(usize, usize)>,
+}
 
 impl Differences {
-    /// ‖D‖² is at most this.
-    pub(crate) const BOUND: f64 = 8.0;
-
-    fn across_len(self) -> usize {
-        self.0.rows * (self.0.columns - 1)
+    pub(crate) fn new(space: &Space) -> Self {
+        let mut axes = Vec::new();
+        let mut lag = 1;
+        for extent in space.extents().into_iter().rev() {
+            axes.push((lag, lag * extent));
+            lag *= extent;
+        }
+        Self { space: space.clone(), axes }
     }
 
-    fn plane_len(self) -> usize {
-        self.across_len() + (self.0.rows - 1) * self.0.columns
+    pub(crate) fn space(&self) -> &Space {
+        &self.space
+    }
+
+    /// Calls `visit` with the lag, the range of x and the range of the differences of each run, in order.
+    #[inline(always)]
+    fn for_each_run(&self, mut visit: impl FnMut(usize, std::ops::Range<usize>, std::ops::Range<usize>)) {
+        let points = self.space.points();
+        let mut done = 0;
+        for part in 0..self.space.parts() {
+            for &(lag, run) in &self.axes {
+                for first in (part * points..(part + 1) * points).step_by(run) {
+                    visit(lag, first..first + run, done..done + run - lag);
+                    done += run - lag;
+                }
+            }
+        }
+    }
+
+    /// x ← x + |D|ᵀy: each difference's value goes to both of its ends.
+    pub(crate) fn add_to_both_ends(&self, y: &[f64], x: &mut [f64]) {
+        self.spread(y, 1.0, x);
+    }
+
+    #[inline(always)]
+    fn spread(&self, y: &[f64], earlier_sign: f64, x: &mut [f64]) {
+        vectorized!(self.for_each_run(
+            #[inline(always)]
+            |lag, points, differences| {
+                let sign = earlier_sign;
+                let run = &mut x[points];
+                let differences = &y[differences];
+                run[lag..].iter_mut().zip(differences).for_each(|(x, difference)| *x += difference);
+                run.iter_mut().zip(differences).for_each(|(x, difference)| *x += sign * difference);
+            }
+        ));
     }
 }
 
 impl Operator for Differences {
     fn input_len(&self) -> usize {
-        self.0.len()
+        self.space.len()
     }
 
     fn output_len(&self) -> usize {
-        self.0.planes * self.plane_len()
+        self.axes.iter().map(|&(lag, run)| self.space.len() / run * (run - lag)).sum()
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        #[inline(always)]
-        fn subtract(values: &[f64], lag: usize, out: &mut [f64]) {
-            for ((out, later), earlier) in out.iter_mut().zip(&values[lag..]).zip(values) {
-                *out = later - earlier;
+        vectorized!(self.for_each_run(
+            #[inline(always)]
+            |lag, points, differences| {
+                let run = &x[points];
+                for ((difference, later), earlier) in y[differences].iter_mut().zip(&run[lag..]).zip(run) {
+                    *difference = later - earlier;
+                }
             }
-        }
-        let columns = self.0.columns;
-        vectorized!(for (plane, image) in x.chunks_exact(self.0.pixels()).enumerate() {
-            let (across, down) = y[plane * self.plane_len()..].split_at_mut(self.across_len());
-            for (index, row) in image.chunks_exact(columns).enumerate() {
-                subtract(row, 1, &mut across[index * (columns - 1)..]);
-            }
-            subtract(image, columns, down);
-        });
+        ));
     }
 
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
-        #[inline(always)]
-        fn spread(differences: &[f64], lag: usize, out: &mut [f64]) {
-            let len = out.len() - lag;
-            out[lag..].iter_mut().zip(differences).for_each(|(out, difference)| *out += difference);
-            out[..len].iter_mut().zip(differences).for_each(|(out, difference)| *out -= difference);
-        }
-        let columns = self.0.columns;
         x.fill(0.0);
-        vectorized!(for (plane, image) in x.chunks_exact_mut(self.0.pixels()).enumerate() {
-            let (across, down) = y[plane * self.plane_len()..].split_at(self.across_len());
-            for (index, row) in image.chunks_exact_mut(columns).enumerate() {
-                spread(&across[index * (columns - 1)..], 1, row);
-            }
-            spread(down, columns, image);
-        });
+        self.spread(y, -1.0, x);
+    }
+
+    fn norm_bound(&self) -> f64 {
+        4.0 * self.axes.len() as f64
     }
 }

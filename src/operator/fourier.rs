@@ -7,7 +7,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use super::{Operator, Stage};
+use super::{AuxiliaryNoise, Isometry, Operator};
 use crate::math::scratch::{scratch, scratch_copy};
 use crate::math::vector::{scale, transpose, vectorized};
 
@@ -73,9 +73,15 @@ impl Operator for Fourier {
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
         Self::run(INVERSE, [&self.down, &self.across], y, x);
     }
-}
 
-impl Stage for Fourier {}
+    fn norm_bound(&self) -> f64 {
+        1.0
+    }
+
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(&Isometry)
+    }
+}
 
 /// The transform of a real image, for column frequencies 0 to columns/2. Those that stand for their mirror
 /// image too are scaled by √2, which makes it an isometry.
@@ -114,7 +120,8 @@ impl RealFourier {
             for (frequency, line) in lines.chunks_exact_mut(rows).enumerate() {
                 let mirror = if frequency == 0 { 0 } else { columns - frequency };
                 for (pair, both) in line[2 * BAND * band..].chunks_mut(2).zip(paired.chunks(columns)) {
-                    let (own, mirrored) = (0.5 * both[frequency], 0.5 * both[mirror].conj());
+                    let own = 0.5 * both[frequency];
+                    let mirrored = 0.5 * both[mirror].conj();
                     pair[0] = own + mirrored;
                     if let Some(second) = pair.get_mut(1) {
                         *second = times_i(mirrored - own);
@@ -130,7 +137,8 @@ impl RealFourier {
         vectorized!([rows, columns] for (band, paired) in paired.chunks_mut(BAND * columns).enumerate() {
             for (frequency, line) in lines.chunks_exact(rows).enumerate() {
                 for (pair, both) in line[2 * BAND * band..].chunks(2).zip(paired.chunks_mut(columns)) {
-                    let (first, second) = (pair[0], pair.get(1).copied().unwrap_or_default());
+                    let first = pair[0];
+                    let second = pair.get(1).copied().unwrap_or_default();
                     if self.is_own_mirror(frequency) {
                         both[frequency] = Complex64::new(first.re, second.re);
                     } else {
@@ -168,9 +176,11 @@ impl Operator for RealFourier {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        let (mut paired, columns) = (scratch(self.paired_len()), self.across.len());
+        let mut paired = scratch(self.paired_len());
+        let columns = self.across.len();
         vectorized!(for (both, pair) in paired.chunks_exact_mut(2 * columns).zip(x.chunks(2 * columns)) {
-            let (both, (first, second)) = (both.as_chunks_mut().0, pair.split_at(columns));
+            let both = both.as_chunks_mut().0;
+            let (first, second) = pair.split_at(columns);
             if second.is_empty() {
                 both.iter_mut().zip(first).for_each(|(both, &first)| *both = [first, 0.0]);
             }
@@ -185,17 +195,27 @@ impl Operator for RealFourier {
     }
 
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
-        let (mut lines, mut paired, columns) =
-            (scratch_copy(y), scratch(self.paired_len()), self.across.len());
+        let mut lines = scratch_copy(y);
+        let mut paired = scratch(self.paired_len());
+        let columns = self.across.len();
         self.down.run(INVERSE, &mut lines);
         self.normalise(&mut lines, 1.0 / SQRT_2);
         self.combine(cast_slice(&lines), cast_slice_mut(&mut paired));
         self.across.run(INVERSE, &mut paired);
         vectorized!(for (both, pair) in paired.chunks_exact(2 * columns).zip(x.chunks_mut(2 * columns)) {
-            let (both, (first, second)) = (both.as_chunks::<2>().0, pair.split_at_mut(columns));
+            let both = both.as_chunks::<2>().0;
+            let (first, second) = pair.split_at_mut(columns);
             first.iter_mut().zip(both).for_each(|(first, both)| *first = both[0]);
             second.iter_mut().zip(both).for_each(|(second, both)| *second = both[1]);
         });
+    }
+
+    fn norm_bound(&self) -> f64 {
+        1.0
+    }
+
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(&Isometry)
     }
 }
 
@@ -203,8 +223,6 @@ impl Operator for RealFourier {
 fn times_i(value: Complex64) -> Complex64 {
     Complex64::new(-value.im, value.re)
 }
-
-impl Stage for RealFourier {}
 
 /// Back from [`RealFourier`]'s spectrum. It is an isometry on spectra of real images, which are all that it sees.
 pub(crate) struct InverseRealFourier(pub RealFourier);
@@ -225,6 +243,12 @@ impl Operator for InverseRealFourier {
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
         self.0.apply(y, x);
     }
-}
 
-impl Stage for InverseRealFourier {}
+    fn norm_bound(&self) -> f64 {
+        1.0
+    }
+
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(&Isometry)
+    }
+}

@@ -1,24 +1,27 @@
-//! Linear maps, each with its adjoint. A complex vector is its real and imaginary parts, interleaved.
+//! Linear maps, each with its adjoint. A complex image is two planes; complex data are interleaved.
 
-mod chain;
 mod coils;
+mod composition;
 mod differences;
 mod fourier;
 mod pointwise;
+mod space;
 mod sparse;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod wavelet;
 
-pub(crate) use chain::Chain;
 pub(crate) use coils::Coils;
+pub(crate) use composition::Composition;
 pub(crate) use differences::Differences;
 pub(crate) use fourier::{Fourier, InverseRealFourier, RealFourier};
 pub(crate) use pointwise::{Multiplier, Select};
+pub(crate) use space::Space;
 pub(crate) use sparse::Sparse;
-pub(crate) use wavelet::{Family, Wavelet};
+pub(crate) use wavelet::{Wavelet, WaveletFamily};
 
 use crate::math::random::Stream;
+use crate::math::scratch::scratch;
 
 pub(crate) trait Operator: Send + Sync {
     fn input_len(&self) -> usize;
@@ -30,42 +33,38 @@ pub(crate) trait Operator: Send + Sync {
 
     /// x ← Aᵀy.
     fn adjoint(&self, y: &[f64], x: &mut [f64]);
-}
 
-/// An operator that can be part of a measurement. The defaults are those of an isometry, AᵀA = I.
-pub(crate) trait Stage: Operator {
     /// A number B with AᵀA ≤ B·I.
-    fn bound(&self) -> f64 {
-        1.0
+    fn norm_bound(&self) -> f64;
+
+    /// out ← AᵀAx.
+    fn normal(&self, x: &[f64], out: &mut [f64]) {
+        let mut image = scratch(self.output_len());
+        self.apply(x, &mut image);
+        self.adjoint(&image, out);
+    }
+
+    /// Present only where it is known exactly. An operator without it is refined by conjugate gradients.
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        None
     }
 
     /// Whether it only drops entries.
     fn is_selection(&self) -> bool {
         false
     }
-
-    /// Adds noise of covariance sd²(B·I − AᵀA): what exact sampling needs to decouple the coordinates.
-    fn add_complement_noise(&self, _sd: f64, _stream: &mut Stream, _x: &mut [f64]) {}
 }
 
-/// The shape of an image: row-major planes, one after another. A complex image has two.
-#[derive(Clone, Copy, PartialEq, Debug)]
-pub(crate) struct Grid {
-    pub rows: usize,
-    pub columns: usize,
-    pub planes: usize,
+/// Noise of covariance B·I − AᵀA, for an operator's norm bound B. With it, auxiliary Gibbs makes the coordinates of
+/// ‖Ax − z‖² independent.
+pub(crate) trait AuxiliaryNoise {
+    /// Adds `sd` times a draw.
+    fn add(&self, sd: f64, stream: &mut Stream, x: &mut [f64]);
 }
 
-impl Grid {
-    pub(crate) fn real(rows: usize, columns: usize) -> Self {
-        Self { rows, columns, planes: 1 }
-    }
+/// The auxiliary noise of an operator with AᵀA = I and B = 1: none.
+struct Isometry;
 
-    pub(crate) fn pixels(self) -> usize {
-        self.rows * self.columns
-    }
-
-    pub(crate) fn len(self) -> usize {
-        self.pixels() * self.planes
-    }
+impl AuxiliaryNoise for Isometry {
+    fn add(&self, _: f64, _: &mut Stream, _: &mut [f64]) {}
 }

@@ -3,7 +3,7 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 
-use super::{Operator, Stage};
+use super::{AuxiliaryNoise, Operator};
 use crate::math::random::Stream;
 use crate::math::vector::vectorized;
 
@@ -24,7 +24,8 @@ impl Multiplier {
 
     #[inline(always)]
     fn multiply(&self, from: &[f64], to: &mut [f64], adjust: impl Fn(Complex64) -> Complex64) {
-        let (from, to): (&[Complex64], &mut [Complex64]) = (cast_slice(from), cast_slice_mut(to));
+        let from: &[Complex64] = cast_slice(from);
+        let to: &mut [Complex64] = cast_slice_mut(to);
         vectorized!(for ((to, from), &factor) in to.iter_mut().zip(from).zip(&self.factors) {
             *to = from * adjust(factor);
         });
@@ -47,14 +48,18 @@ impl Operator for Multiplier {
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
         self.multiply(y, x, |factor| factor.conj());
     }
-}
 
-impl Stage for Multiplier {
-    fn bound(&self) -> f64 {
+    fn norm_bound(&self) -> f64 {
         self.bound
     }
 
-    fn add_complement_noise(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(self)
+    }
+}
+
+impl AuxiliaryNoise for Multiplier {
+    fn add(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
         add_uneven_noise(&self.shortfalls, sd, stream, x);
     }
 }
@@ -76,7 +81,8 @@ pub(crate) struct Select {
 
 impl Select {
     pub(crate) fn new(keep: impl IntoIterator<Item = bool>) -> Self {
-        let (mut kept, mut dropped) = (Vec::new(), Vec::new());
+        let mut kept = Vec::new();
+        let mut dropped = Vec::new();
         for (entry, keep) in (0..).zip(keep) {
             if keep { &mut kept } else { &mut dropped }.push(entry);
         }
@@ -105,14 +111,22 @@ impl Operator for Select {
             x[entry as usize] = *y;
         }
     }
-}
 
-impl Stage for Select {
+    fn norm_bound(&self) -> f64 {
+        1.0
+    }
+
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(self)
+    }
+
     fn is_selection(&self) -> bool {
         true
     }
+}
 
-    fn add_complement_noise(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
+impl AuxiliaryNoise for Select {
+    fn add(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
         stream.with_normals(self.dropped.len(), |first, normals| {
             self.dropped[first..]
                 .iter()

@@ -1,6 +1,6 @@
 //! A sparse matrix, stored by rows.
 
-use super::{Operator, Stage};
+use super::{AuxiliaryNoise, Operator};
 use crate::math::random::Stream;
 
 pub(crate) struct Sparse {
@@ -59,17 +59,22 @@ impl Operator for Sparse {
             row.iter().for_each(|&(column, value)| x[column] += value * y);
         }
     }
-}
 
-impl Stage for Sparse {
-    fn bound(&self) -> f64 {
+    fn norm_bound(&self) -> f64 {
         self.bound
     }
 
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(self)
+    }
+}
+
+impl AuxiliaryNoise for Sparse {
     /// For a row a, ‖a‖₁ diag|a| − aaᵀ is a scaled projection, so its noise takes one pass over the row.
-    fn add_complement_noise(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
+    fn add(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
         for row in self.rows().filter(|row| row.len() > 1) {
-            let (norm, mut along) = (absolute_sum(row), 0.0);
+            let norm = absolute_sum(row);
+            let mut along = 0.0;
             for &(column, value) in row {
                 let noise = sd * (norm * value.abs()).sqrt() * stream.normal();
                 x[column] += noise;

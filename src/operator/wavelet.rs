@@ -8,12 +8,12 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::{Grid, Operator, Stage};
+use super::{AuxiliaryNoise, Isometry, Operator, Space};
 use crate::math::scratch::scratch;
 use crate::math::vector::{transpose, vectorized};
 
 #[derive(Clone, Copy, PartialEq, Debug)]
-pub(crate) enum Family {
+pub(crate) enum WaveletFamily {
     Haar,
     Db2,
     Db4,
@@ -34,35 +34,50 @@ const DB4: [f64; 8] = [
 
 #[derive(Clone)]
 pub(crate) struct Wavelet {
-    grid: Grid,
-    family: Family,
+    space: Space,
+    family: WaveletFamily,
     /// The (rows, columns) that each level splits, finest first.
     levels: Vec<(usize, usize)>,
 }
 
 impl Wavelet {
     /// Each level halves both sides, which must be at least 2 before it.
-    pub(crate) fn most_levels(grid: Grid) -> usize {
-        grid.rows.min(grid.columns).next_power_of_two().ilog2() as usize
+    pub(crate) fn most_levels(space: &Space) -> usize {
+        space.rows().min(space.columns()).next_power_of_two().ilog2() as usize
     }
 
-    pub(crate) fn new(grid: Grid, family: Family, levels: usize) -> Self {
-        assert!(levels <= Self::most_levels(grid));
+    pub(crate) fn new(space: &Space, family: WaveletFamily, levels: usize) -> Self {
+        assert!(levels <= Self::most_levels(space));
         let halve = |&(rows, columns): &(usize, usize)| Some((columns.div_ceil(2), rows.div_ceil(2)));
         Self {
-            grid,
+            space: space.clone(),
             family,
-            levels: std::iter::successors(Some((grid.rows, grid.columns)), halve).take(levels).collect(),
+            levels: std::iter::successors(Some((space.rows(), space.columns())), halve)
+                .take(levels)
+                .collect(),
         }
+    }
+
+    /// The number of coefficients in each band of one part, in their order: the coarse band, then three for each
+    /// level from the coarsest.
+    pub(crate) fn band_lens(&self) -> Vec<usize> {
+        let mut lens = vec![self.space.points()];
+        for &(rows, columns) in &self.levels {
+            let halves = |len: usize| [len.div_ceil(2), len / 2];
+            let quarters =
+                halves(rows).into_iter().flat_map(|rows| halves(columns).map(|columns| rows * columns));
+            lens.splice(..1, quarters);
+        }
+        lens
     }
 
     fn transform(&self, direction: Direction, from: &[f64], to: &mut [f64]) {
         to.copy_from_slice(from);
-        for plane in to.chunks_exact_mut(self.grid.pixels()) {
+        for plane in to.chunks_exact_mut(self.space.points()) {
             match self.family {
-                Family::Haar => Filters::new(HAAR).pyramid(direction, &self.levels, plane),
-                Family::Db2 => Filters::new(DB2).pyramid(direction, &self.levels, plane),
-                Family::Db4 => Filters::new(DB4).pyramid(direction, &self.levels, plane),
+                WaveletFamily::Haar => Filters::new(HAAR).pyramid(direction, &self.levels, plane),
+                WaveletFamily::Db2 => Filters::new(DB2).pyramid(direction, &self.levels, plane),
+                WaveletFamily::Db4 => Filters::new(DB4).pyramid(direction, &self.levels, plane),
             }
         }
     }
@@ -88,16 +103,19 @@ impl<const TAPS: usize> Filters<TAPS> {
     }
 
     fn pyramid(&self, direction: Direction, levels: &[(usize, usize)], plane: &mut [f64]) {
-        let (mut halves, mut turned) = (scratch(plane.len()), scratch(plane.len()));
+        let mut halves = scratch(plane.len());
+        let mut turned = scratch(plane.len());
         for index in 0..levels.len() {
             let (rows, columns) =
                 levels[if direction == Direction::Analysis { index } else { levels.len() - 1 - index }];
-            let (len, split) = (rows * columns, rows.div_ceil(2) * columns);
+            let len = rows * columns;
+            let split = rows.div_ceil(2) * columns;
             if direction == Direction::Analysis {
                 self.split(&plane[..len], columns, &mut halves);
             }
             for band in [0..split, split..len] {
-                let (height, turned) = (band.len() / columns, &mut turned[..band.len()]);
+                let height = band.len() / columns;
+                let turned = &mut turned[..band.len()];
                 if direction == Direction::Analysis {
                     vectorized!(transpose(&halves[band.clone()], columns, turned));
                     self.split(turned, height, &mut plane[band]);
@@ -124,7 +142,8 @@ impl<const TAPS: usize> Filters<TAPS> {
         let (coarse, details) = to[..from.len()].split_at_mut(from.len() - pairs * width);
         coarse[pairs * width..].copy_from_slice(&from[2 * pairs * width..]);
         vectorized!(for pair in 0..pairs {
-            let (mut rows, mut row) = ([from; TAPS], Self::first_row(pair, pairs));
+            let mut rows = [from; TAPS];
+            let mut row = Self::first_row(pair, pairs);
             for slot in &mut rows {
                 *slot = &from[row * width..];
                 row = if row + 1 == 2 * pairs { 0 } else { row + 1 };
@@ -142,7 +161,8 @@ impl<const TAPS: usize> Filters<TAPS> {
         let taps = |phase: usize| std::array::from_fn(|k| [&self.low, &self.high][k % 2][k / 2 * 2 + phase]);
         let taps: [[f64; TAPS]; 2] = [taps(0), taps(1)];
         vectorized!(for pair in 0..pairs {
-            let (mut rows, mut source) = ([from; TAPS], pair);
+            let mut rows = [from; TAPS];
+            let mut source = pair;
             for lag in 0..TAPS / 2 {
                 (rows[2 * lag], rows[2 * lag + 1]) = (&coarse[source * width..], &details[source * width..]);
                 source = if source == 0 { pairs - 1 } else { source - 1 };
@@ -172,11 +192,11 @@ fn combine<const TAPS: usize>(mut rows: [&[f64]; TAPS], taps: [f64; TAPS], out: 
 
 impl Operator for Wavelet {
     fn input_len(&self) -> usize {
-        self.grid.len()
+        self.space.len()
     }
 
     fn output_len(&self) -> usize {
-        self.grid.len()
+        self.space.len()
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
@@ -186,6 +206,12 @@ impl Operator for Wavelet {
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
         self.transform(Direction::Analysis, y, x);
     }
-}
 
-impl Stage for Wavelet {}
+    fn norm_bound(&self) -> f64 {
+        1.0
+    }
+
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(&Isometry)
+    }
+}

@@ -1,6 +1,7 @@
 //! The group lasso: λ Σ weight·‖x_group‖₂. Coordinates in no group have a flat prior.
 
-use super::Prior;
+use super::estimator::Rates;
+use super::{Estimator, Prior};
 
 pub(crate) struct GroupLasso {
     /// Each group's weight and coordinates. No two groups overlap.
@@ -51,15 +52,17 @@ impl Prior for GroupLasso {
         beta * self.groups.iter().map(of).fold(0.0, f64::max)
     }
 
-    fn lambda(&self) -> f64 {
-        self.lambda
+    fn hyperparameter(&self) -> Vec<f64> {
+        vec![self.lambda]
     }
 
-    fn set_lambda(&mut self, lambda: f64) {
-        self.lambda = lambda;
+    fn set_hyperparameter(&mut self, values: &[f64]) {
+        self.lambda = values[0];
     }
 
-    fn degrees_of_freedom(&self) -> Option<usize> {
-        Some(self.groups.iter().filter(|(weight, _)| *weight > 0.0).map(|(_, members)| members.len()).sum())
+    fn estimator(&self) -> Option<Box<dyn Estimator + '_>> {
+        let penalised = self.groups.iter().filter(|(weight, _)| *weight > 0.0);
+        let counts = vec![penalised.map(|(_, members)| members.len()).sum()];
+        Rates { lambdas: vec![self.lambda], counts, penalties: |x: &[f64]| vec![self.value(x)] }.boxed()
     }
 }

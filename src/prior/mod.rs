@@ -1,24 +1,28 @@
 //! g: the nonsmooth part of the potential, known through its prox.
 
 mod elementwise;
+mod estimator;
 mod group;
+mod scale_mixture;
 mod term;
 #[cfg(test)]
 mod tests;
 mod tilted;
 mod total_variation;
 
-use std::any::Any;
-
 pub(crate) use elementwise::Elementwise;
+pub(crate) use estimator::Estimator;
 pub(crate) use group::GroupLasso;
+pub(crate) use scale_mixture::ScaleMixture;
 pub(crate) use term::Term;
 pub(crate) use tilted::Tilted;
 pub(crate) use total_variation::TotalVariation;
 
 use crate::math::vector::distance_squared;
 
-pub(crate) trait Prior: Any + Send + Sync {
+/// The methods with no default are all that the flow and Hamiltonian Monte Carlo need. The rest are abilities,
+/// absent by default, by which kernels and faster updates are chosen.
+pub(crate) trait Prior: Send + Sync {
     /// g(x), leaving out any bounds.
     fn value(&self, x: &[f64]) -> f64;
 
@@ -27,32 +31,72 @@ pub(crate) trait Prior: Any + Send + Sync {
 
     fn add_subgradient(&self, x: &[f64], gradient: &mut [f64]);
 
-    /// Moves x to the nearest point within the bounds.
-    fn project(&self, _x: &mut [f64]) {}
-
     /// The precision that g alone gives its narrowest coordinate, over β: its counterpart of f's curvature.
     fn stiffness(&self, beta: f64) -> f64;
 
-    fn lambda(&self) -> f64;
+    /// The values that set its strength, such as λ.
+    fn hyperparameter(&self) -> Vec<f64>;
 
-    fn set_lambda(&mut self, lambda: f64);
+    fn set_hyperparameter(&mut self, values: &[f64]);
 
-    /// The k for which ∫exp(−g) is proportional to λ⁻ᵏ, if there is one.
-    fn degrees_of_freedom(&self) -> Option<usize>;
-}
-
-impl dyn Prior {
-    pub(crate) fn downcast<T: Prior>(&self) -> Option<&T> {
-        (self as &dyn Any).downcast_ref()
+    /// Their name as a job key and in the result.
+    fn hyperparameter_name(&self) -> &'static str {
+        "lambda"
     }
 
+    /// Present if the hyperparameter can be left to the data.
+    fn estimator(&self) -> Option<Box<dyn Estimator + '_>> {
+        None
+    }
+
+    /// Whether the prox is itself an iteration, and so costs many gradients.
+    fn has_iterative_prox(&self) -> bool {
+        false
+    }
+
+    /// Present if some coordinate is bounded.
+    fn bounds(&self) -> Option<&dyn Bounds> {
+        None
+    }
+
+    /// Present if g is a sum of one term a coordinate.
+    fn separable(&self) -> Option<&Elementwise> {
+        None
+    }
+
+    /// Present if g is λ‖Du‖₁ for the differences D of neighbours.
+    fn l1_of_differences(&self) -> Option<&TotalVariation> {
+        None
+    }
+
+    /// Present if exp(−βg) is a mixture of Gaussians about zero, apart from any bounds.
+    fn scale_mixture(&self) -> Option<&dyn ScaleMixture> {
+        None
+    }
+}
+
+pub(crate) trait Bounds: Sync {
+    /// The least and the greatest value of a coordinate; either may be infinite.
+    fn interval(&self, coordinate: usize) -> (f64, f64);
+
+    /// Moves x to the nearest point within the bounds.
+    fn project(&self, x: &mut [f64]) {
+        for (coordinate, x) in x.iter_mut().enumerate() {
+            let (lower, upper) = self.interval(coordinate);
+            *x = x.clamp(lower, upper);
+        }
+    }
+}
+
+impl dyn Prior + '_ {
     /// The Moreau envelope g_h(y). It leaves prox(y) in `prox`.
     pub(crate) fn envelope(&self, y: &[f64], h: f64, prox: &mut [f64]) -> f64 {
         self.prox(y, h, prox);
         self.value(prox) + distance_squared(prox, y) / (2.0 * h)
     }
 
-    pub(crate) fn is_bounded(&self) -> bool {
-        self.downcast::<Elementwise>().is_some_and(|prior| prior.terms().iter().any(Term::is_bounded))
+    /// Moves x to the nearest point within the bounds, if there are any.
+    pub(crate) fn project(&self, x: &mut [f64]) {
+        self.bounds().iter().for_each(|bounds| bounds.project(x));
     }
 }

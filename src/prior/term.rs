@@ -34,7 +34,8 @@ impl Term {
 
     #[inline(always)]
     pub(crate) fn prox(&self, y: f64, h: f64) -> f64 {
-        let (pulled, reach) = (y + h * self.ridge * self.centre, self.slope * h);
+        let pulled = y + h * self.ridge * self.centre;
+        let reach = self.slope * h;
         self.project((pulled - clamp(pulled, -reach, reach)) * (1.0 / (1.0 + h * self.ridge)))
     }
 

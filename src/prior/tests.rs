@@ -1,7 +1,7 @@
 use super::*;
 use crate::math::random::{test_normals, test_stream};
 use crate::math::stats::mean_and_variance;
-use crate::operator::{Differences, Grid};
+use crate::operator::{Differences, Space};
 
 fn varied_terms() -> Vec<Term> {
     vec![
@@ -19,16 +19,18 @@ fn priors() -> Vec<Box<dyn Prior>> {
         Box::new(Elementwise::l1(1.5, 6)),
         Box::new(Elementwise::new(varied_terms(), 0.7, 6)),
         Box::new(GroupLasso::new(vec![(1.0, vec![0, 3]), (9.0, vec![1, 2, 5])], 1.2)),
-        Box::new(TotalVariation { differences: Differences(Grid::real(2, 3)), lambda: 0.8 }),
+        Box::new(TotalVariation { differences: Differences::new(&Space::image(2, 3)), lambda: 0.8 }),
     ]
 }
 
 #[test]
 fn no_nearby_point_beats_the_prox() {
-    let (h, mut stream) = (0.3, test_stream(1));
+    let h = 0.3;
+    let mut stream = test_stream(1);
     for (index, prior) in priors().iter().enumerate() {
         for seed in 0..20 {
-            let (y, mut prox) = (test_normals(seed, 6), vec![0.0; 6]);
+            let y = test_normals(seed, 6);
+            let mut prox = vec![0.0; 6];
             let least = prior.envelope(&y, h, &mut prox);
             for _ in 0..200 {
                 let mut other = prox.clone();
@@ -44,7 +46,8 @@ fn no_nearby_point_beats_the_prox() {
 #[test]
 fn subgradients_match_finite_differences_away_from_kinks() {
     for prior in priors() {
-        let (x, mut gradient) = (test_normals(3, 6), vec![0.0; 6]);
+        let x = test_normals(3, 6);
+        let mut gradient = vec![0.0; 6];
         prior.add_subgradient(&x, &mut gradient);
         for coordinate in 0..6 {
             let at = |shift: f64| {
@@ -59,11 +62,15 @@ fn subgradients_match_finite_differences_away_from_kinks() {
 
 #[test]
 fn tilted_draws_and_normalizers_match_quadrature() {
-    let (variance, beta, mut stream) = (0.09, 1.5, test_stream(2));
+    let variance = 0.09;
+    let beta = 1.5;
+    let mut stream = test_stream(2);
     for term in varied_terms() {
-        let (tilted, mut constants) = (Tilted::new(term, variance, beta), Vec::new());
+        let tilted = Tilted::new(term, variance, beta);
+        let mut constants = Vec::new();
         for mean in [-2.0, 0.0, 0.1, 1.0] {
-            let (from, to) = (term.lower.max(-5.0), term.upper.min(5.0));
+            let from = term.lower.max(-5.0);
+            let to = term.upper.min(5.0);
             let moment = |power: i32| -> f64 {
                 let points = (0..100_000).map(|k| from + (to - from) * (k as f64 + 0.5) / 1e5);
                 let density = |x: f64| (-(x - mean).powi(2) / (2.0 * variance) - beta * term.value(x)).exp();

@@ -1,8 +1,8 @@
-//! The restricted Gaussian: exp(−(x − mean)²/2v − β·term(x)), drawn exactly.
+//! The restricted Gaussian oracle (Lee, Shen and Tian 2021): exp(−(x − mean)²/2v − β·term(x)), drawn exactly.
 
 use super::Term;
 use crate::math::normal::{draw_between, interval};
-use crate::math::random::{MANY, Stream};
+use crate::math::random::{Bulk, MANY, Stream};
 use crate::math::vector::{all_finite, vectorized};
 
 /// Above this slope × sd, rejection from one Gaussian costs more than weighing the two sides.
@@ -28,6 +28,35 @@ struct Side {
     log_mass: f64,
 }
 
+/// The coordinates that wait for a draw, with room for their random numbers.
+struct Round {
+    len: usize,
+    places: [usize; ROUND],
+    means: [f64; ROUND],
+    proposals: [f64; ROUND],
+    margins: [f64; ROUND],
+}
+
+impl Round {
+    const EMPTY: Self = Self {
+        len: 0,
+        places: [0; ROUND],
+        means: [0.0; ROUND],
+        proposals: [0.0; ROUND],
+        margins: [0.0; ROUND],
+    };
+
+    /// Fills the free slots with the coordinates from `next` on. Returns the first that is left.
+    fn top_up(&mut self, means: &[f64], next: usize) -> usize {
+        let added = (ROUND - self.len).min(means.len() - next);
+        let slots = self.len..self.len + added;
+        self.means[slots.clone()].copy_from_slice(&means[next..next + added]);
+        self.places[slots].iter_mut().zip(next..).for_each(|(place, coordinate)| *place = coordinate);
+        self.len += added;
+        next + added
+    }
+}
+
 impl Tilted {
     pub(crate) fn new(term: Term, variance: f64, beta: f64) -> Self {
         let term = Term { slope: beta * term.slope, ridge: beta * term.ridge, ..term };
@@ -39,7 +68,8 @@ impl Tilted {
     /// Gaussian about the mode covers the density.
     #[inline(always)]
     fn propose(&self, mean: f64, normal: f64) -> (f64, f64) {
-        let (x, slope) = (self.term.prox(mean, self.variance) + self.sd * normal, self.term.slope);
+        let x = self.term.prox(mean, self.variance) + self.sd * normal;
+        let slope = self.term.slope;
         let tangent =
             (mean * (1.0 / self.variance) + self.term.ridge * self.term.centre).max(-slope).min(slope);
         (x, slope * x.abs() - tangent * x)
@@ -62,41 +92,46 @@ impl Tilted {
         if !self.by_rejection || means.len() < MANY || !all_finite(means) {
             return x.iter_mut().zip(means).for_each(|(x, &mean)| *x = self.draw(mean, stream));
         }
-        let (mut bulk, mut waiting, mut next) = (stream.bulk(), 0, 0);
-        let (mut places, [mut centres, mut proposals, mut margins]) = ([0; ROUND], [[0.0; ROUND]; 3]);
-        while waiting + means.len() - next >= MANY {
-            let count = ROUND.min(waiting + means.len() - next);
-            centres[waiting..count].copy_from_slice(&means[next..next + count - waiting]);
-            places[waiting..count].iter_mut().zip(next..).for_each(|(place, index)| *place = index);
-            (next, waiting) = (next + count - waiting, 0);
-            bulk.fill_normal(&mut proposals[..count]);
-            bulk.fill_exponential(&mut margins[..count]);
-            vectorized!({
-                let tilted = *self;
-                for ((proposal, margin), &centre) in
-                    proposals.iter_mut().zip(&mut margins).zip(&centres[..count])
-                {
-                    let (x, cost) = tilted.propose(centre, *proposal);
-                    (*proposal, *margin) = (x, *margin - cost);
-                }
-            });
-            for slot in 0..count {
-                x[places[slot]] = proposals[slot];
-                (places[waiting], centres[waiting]) = (places[slot], centres[slot]);
-                waiting += usize::from(margins[slot] < 0.0);
-            }
+        let mut bulk = stream.bulk();
+        let mut round = Round::EMPTY;
+        let mut next = 0;
+        while round.len + means.len() - next >= MANY {
+            next = round.top_up(means, next);
+            self.try_round(&mut round, &mut bulk, x);
         }
-        places[..waiting]
-            .iter()
-            .copied()
-            .chain(next..means.len())
-            .for_each(|place| x[place] = self.draw(means[place], stream));
+        for place in round.places[..round.len].iter().copied().chain(next..means.len()) {
+            x[place] = self.draw(means[place], stream);
+        }
+    }
+
+    /// Writes a proposal for each coordinate of the round, and keeps in it only those that were rejected.
+    fn try_round(&self, round: &mut Round, bulk: &mut Bulk, x: &mut [f64]) {
+        let Round { len, places, means, proposals, margins } = round;
+        bulk.fill_normal(&mut proposals[..*len]);
+        bulk.fill_exponential(&mut margins[..*len]);
+        let tilted = *self;
+        let each = proposals.iter_mut().zip(margins.iter_mut()).zip(&means[..*len]);
+        vectorized!([tilted] for ((proposal, margin), &mean) in each {
+            let (proposed, cost) = tilted.propose(mean, *proposal);
+            *proposal = proposed;
+            *margin -= cost;
+        });
+        // Writing every slot and counting only the rejected spares a branch that cannot be predicted.
+        let mut rejected = 0;
+        for slot in 0..*len {
+            x[places[slot]] = proposals[slot];
+            places[rejected] = places[slot];
+            means[rejected] = means[slot];
+            rejected += usize::from(margins[slot] < 0.0);
+        }
+        *len = rejected;
     }
 
     /// Mirrors each x in its mode, unless that lowers the log density by more than its margin, an exponential draw.
     pub(crate) fn reflect_each(&self, means: &[f64], margins: &[f64], x: &mut [f64]) {
         vectorized!({
-            let (term, variance) = (self.term, self.variance);
+            let term = self.term;
+            let variance = self.variance;
             for ((x, &mean), margin) in x.iter_mut().zip(means).zip(margins) {
                 let mirrored = 2.0 * term.prox(mean, variance) - *x;
                 let rise = (mirrored - *x) * (mirrored + *x - 2.0 * mean) * (0.5 / variance)
@@ -124,7 +159,8 @@ impl Tilted {
         let Term { slope, ridge, centre, lower, upper } = self.term;
         [(-slope, lower, upper.min(0.0)), (slope, lower.max(0.0), upper)].map(|(slope, from, to)| {
             let centre = self.sd * self.sd * (mean / self.variance + ridge * centre - slope);
-            let (low, high) = ((from - centre) / self.sd, (to - centre) / self.sd);
+            let low = (from - centre) / self.sd;
+            let high = (to - centre) / self.sd;
             if from >= to {
                 return Side { centre, low, high, log_mass: f64::NEG_INFINITY };
             }

@@ -1,14 +1,19 @@
 //! Anisotropic total variation: λ‖Du‖₁.
 
-use super::{Prior, Term};
+use super::estimator::Rates;
+use super::scale_mixture::laplace_precision;
+use super::{Estimator, Prior, ScaleMixture, Term};
+use crate::math::random::Random;
 use crate::math::scratch::{Scratch, scratch};
-use crate::math::vector::{sum_pairs, vectorized};
+use crate::math::vector::{add_scaled, sum_pairs, vectorized};
 use crate::operator::{Differences, Operator};
 
 /// The prox has no closed form. Its dual iteration stops after this many rounds, or sooner once a round moves
 /// no difference by more than `SETTLED` of λh.
 const PROX_ROUNDS: usize = 30;
 const SETTLED: f64 = 1e-3;
+/// Precisions drawn at a time, so that their random numbers stay in cache.
+const CHUNK: usize = 1024;
 
 pub(crate) struct TotalVariation {
     pub differences: Differences,
@@ -21,6 +26,13 @@ impl TotalVariation {
         self.differences.apply(u, &mut differences);
         differences
     }
+
+    /// out ← out + Dᵀvalues.
+    fn add_adjoint(&self, values: &[f64], out: &mut [f64]) {
+        let mut spread = scratch(out.len());
+        self.differences.adjoint(values, &mut spread);
+        add_scaled(out, 1.0, &spread);
+    }
 }
 
 impl Prior for TotalVariation {
@@ -31,8 +43,10 @@ impl Prior for TotalVariation {
 
     /// Accelerated projected gradient on the dual (Beck and Teboulle 2009).
     fn prox(&self, y: &[f64], h: f64, out: &mut [f64]) {
-        let (reach, len) = (self.lambda * h, self.differences.output_len());
-        let (mut dual, mut ahead) = (scratch(len), scratch(len));
+        let reach = self.lambda * h;
+        let len = self.differences.output_len();
+        let mut dual = scratch(len);
+        let mut ahead = scratch(len);
         dual.fill(0.0);
         ahead.fill(0.0);
         let primal = |dual: &[f64], out: &mut [f64]| {
@@ -41,11 +55,13 @@ impl Prior for TotalVariation {
         };
         for round in 0..PROX_ROUNDS {
             primal(&ahead, out);
-            let slopes = self.differences_of(out);
-            let moving = vectorized!({
-                let (reach, momentum, mut moving) = (reach, round as f64 / (round + 3) as f64, false);
-                for ((dual, ahead), slope) in dual.iter_mut().zip(ahead.iter_mut()).zip(slopes.iter()) {
-                    let next = (*ahead + slope / Differences::BOUND).max(-reach).min(reach);
+            let differences = self.differences_of(out);
+            let momentum = round as f64 / (round + 3) as f64;
+            let step = self.differences.norm_bound().recip();
+            let moving = vectorized!([reach, momentum, step] {
+                let mut moving = false;
+                for ((dual, ahead), difference) in dual.iter_mut().zip(ahead.iter_mut()).zip(differences.iter()) {
+                    let next = (*ahead + step * difference).max(-reach).min(reach);
                     moving |= (next - *ahead).abs() > SETTLED * reach;
                     (*dual, *ahead) = (next, next + momentum * (next - *dual));
                 }
@@ -59,27 +75,81 @@ impl Prior for TotalVariation {
     }
 
     fn add_subgradient(&self, x: &[f64], gradient: &mut [f64]) {
-        let (mut signs, mut pull) = (self.differences_of(x), scratch(x.len()));
+        let mut signs = self.differences_of(x);
         signs.iter_mut().for_each(|sign| *sign = Term::l1(self.lambda).subgradient(*sign));
-        self.differences.adjoint(&signs, &mut pull);
-        gradient.iter_mut().zip(pull.iter()).for_each(|(gradient, pull)| *gradient += pull);
+        self.add_adjoint(&signs, gradient);
     }
 
-    /// Each pixel has four neighbours.
+    /// Each pixel has two neighbours along each axis.
     fn stiffness(&self, beta: f64) -> f64 {
-        2.0 * beta * self.lambda * self.lambda
+        self.differences.space().extents().len() as f64 * beta * self.lambda * self.lambda
     }
 
-    fn lambda(&self) -> f64 {
-        self.lambda
+    fn hyperparameter(&self) -> Vec<f64> {
+        vec![self.lambda]
     }
 
-    fn set_lambda(&mut self, lambda: f64) {
-        self.lambda = lambda;
+    fn set_hyperparameter(&mut self, values: &[f64]) {
+        self.lambda = values[0];
     }
 
-    /// The prior says nothing of a plane's mean.
-    fn degrees_of_freedom(&self) -> Option<usize> {
-        Some(self.differences.0.len() - self.differences.0.planes)
+    fn estimator(&self) -> Option<Box<dyn Estimator + '_>> {
+        // The prior says nothing of a part's mean.
+        let space = self.differences.space();
+        let counts = vec![space.len() - space.parts()];
+        Rates { lambdas: vec![self.lambda], counts, penalties: |x: &[f64]| vec![self.value(x)] }.boxed()
+    }
+
+    fn has_iterative_prox(&self) -> bool {
+        true
+    }
+
+    fn l1_of_differences(&self) -> Option<&TotalVariation> {
+        Some(self)
+    }
+
+    fn scale_mixture(&self) -> Option<&dyn ScaleMixture> {
+        Some(self)
+    }
+}
+
+/// Q = Dᵀ diag(precisions) D, with a precision for each difference.
+impl ScaleMixture for TotalVariation {
+    fn precision_count(&self) -> usize {
+        self.differences.output_len()
+    }
+
+    fn draw_precisions(&self, x: &[f64], beta: f64, random: &mut Random, precisions: &mut [f64]) {
+        self.differences.apply(x, precisions);
+        let rate = beta * self.lambda;
+        let bulk = random.bulk();
+        let mut normals = [0.0; CHUNK];
+        let mut uniforms = [0.0; CHUNK];
+        for chunk in precisions.chunks_mut(CHUNK) {
+            bulk.fill_normal(&mut normals[..chunk.len()]);
+            bulk.fill_uniform(&mut uniforms[..chunk.len()]);
+            vectorized!([rate] for ((value, &normal), &uniform) in chunk.iter_mut().zip(&normals).zip(&uniforms) {
+                *value = laplace_precision(rate, *value, normal, uniform);
+            });
+        }
+    }
+
+    fn add_product(&self, precisions: &[f64], x: &[f64], out: &mut [f64]) {
+        let mut differences = self.differences_of(x);
+        vectorized!(for (difference, precision) in differences.iter_mut().zip(precisions) {
+            *difference *= precision;
+        });
+        self.add_adjoint(&differences, out);
+    }
+
+    fn add_diagonal(&self, precisions: &[f64], out: &mut [f64]) {
+        self.differences.add_to_both_ends(precisions, out);
+    }
+
+    fn add_noise(&self, precisions: &[f64], random: &mut Random, out: &mut [f64]) {
+        let mut noise = scratch(precisions.len());
+        random.bulk().fill_normal(&mut noise);
+        noise.iter_mut().zip(precisions).for_each(|(noise, precision)| *noise *= precision.sqrt());
+        self.add_adjoint(&noise, out);
     }
 }

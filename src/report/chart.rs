@@ -25,7 +25,8 @@ impl Scale {
     }
 
     pub(super) fn at(self, value: f64) -> f64 {
-        let ([low, high], [start, end]) = (self.values, self.places);
+        let [low, high] = self.values;
+        let [start, end] = self.places;
         start + (value - low) / (high - low) * (end - start)
     }
 
@@ -55,9 +56,10 @@ fn framed(
     y: &[f64],
     draw: impl FnOnce(Scale, Scale) -> String,
 ) -> String {
-    let (base, right) = (HEIGHT - BELOW, WIDTH - 16.0);
-    let (x, y) =
-        (Scale::covering(x.iter().copied(), [LEFT, right]), Scale::covering(y.iter().copied(), [base, 8.0]));
+    let base = HEIGHT - BELOW;
+    let right = WIDTH - 16.0;
+    let x = Scale::covering(x.iter().copied(), [LEFT, right]);
+    let y = Scale::covering(y.iter().copied(), [base, 8.0]);
     let mut svg = String::new();
     for (place, label) in y.ticks() {
         svg += &format!(
@@ -72,7 +74,9 @@ fn framed(
             base + 16.0
         );
     }
-    let (title, middle, marks) = (escape::html(title), (LEFT + right) / 2.0, draw(x, y));
+    let title = escape::html(title);
+    let middle = (LEFT + right) / 2.0;
+    let marks = draw(x, y);
     format!(
         "<figure><figcaption>{title}</figcaption><svg viewBox='0 0 {WIDTH} {HEIGHT}' role=img aria-label=\"{title}\">{svg}{marks}\
          <path class=axis d='M{LEFT} {base}H{right}'/><text x={middle} y={} text-anchor=middle>{x_label}</text></svg></figure>",
@@ -97,8 +101,8 @@ pub(super) fn line(title: &str, x_label: &str, x: &[f64], y: &[f64]) -> String {
 
 pub(super) fn histogram(title: &str, values: &[f64]) -> String {
     let bins = values.len().isqrt().clamp(5, 40);
-    let (binning, mut shares) =
-        (Scale::covering(values.iter().copied(), [0.0, bins as f64]), vec![0.0; bins + 1]);
+    let binning = Scale::covering(values.iter().copied(), [0.0, bins as f64]);
+    let mut shares = vec![0.0; bins + 1];
     values
         .iter()
         .for_each(|&value| shares[(binning.at(value) as usize).min(bins - 1)] += 1.0 / values.len() as f64);

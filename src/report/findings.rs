@@ -1,39 +1,29 @@
-//! The small parts of a result file, read whole.
+//! A posterior whose parts are known to fit together, as the reports see it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 
 use crate::analysis::QUANTILES;
 use crate::error::{Error, Result};
-use crate::io::result_reader::ResultFile;
+use crate::io::result_reader::read_result;
 use crate::math::stats::scattered_indices;
+use crate::operator::Space;
+use crate::posterior::Posterior;
 
-pub(crate) type Scalars = Vec<(String, f64)>;
 /// The places of the 95 % interval's ends among the quantiles.
 pub(super) const INTERVAL: [usize; 2] = [0, QUANTILES.len() - 1];
 pub(super) const DIAGNOSTICS: [&str; 3] = ["r_hat", "ess_bulk", "ess_tail"];
 
 pub(crate) struct Findings {
-    pub file: ResultFile,
+    pub posterior: Posterior,
+    /// Of its result file.
+    pub path: PathBuf,
     pub job: toml::Table,
-    /// Of the unknown.
+    /// Of the unknown, with a last axis of 2 if it is complex.
     pub shape: Vec<usize>,
-    pub mean: Vec<f64>,
-    pub sd: Vec<f64>,
-    pub parameters: Scalars,
-    pub warnings: Vec<String>,
-    pub(super) chains: usize,
-    pub(super) draws: usize,
-    pub(super) diagnostics: Scalars,
-    pub(super) metrics: Scalars,
-    pub(super) notes: Vec<String>,
-    /// Empty unless the coefficients have names.
-    names: Vec<String>,
-    quantiles: Vec<f64>,
-    mcse: Vec<f64>,
+    is_complex: bool,
     monitored: Vec<f64>,
-    convergence: [Vec<f64>; 3],
 }
 
 /// One coefficient or pixel.
@@ -47,49 +37,54 @@ pub(super) struct Coordinate {
     pub convergence: Option<[f64; 3]>,
 }
 
-pub(crate) fn lookup(scalars: &Scalars, name: &str) -> Option<f64> {
-    scalars.iter().find(|(known, _)| known == name).map(|&(_, value)| value)
-}
-
 impl Findings {
-    pub(crate) fn read(path: &Path) -> Result<Self> {
-        let file = ResultFile::open(path)?;
+    /// With as many of the stored draws as `most_draws` asks for.
+    pub(crate) fn read(path: &Path, most_draws: impl FnOnce(&Posterior) -> usize) -> Result<Self> {
+        Self::new(read_result(path, most_draws)?, path)
+    }
+
+    pub(crate) fn new(posterior: Posterior, path: &Path) -> Result<Self> {
         let damaged = || {
             Error::in_file(
                 path,
                 "its parts do not fit together, so it has been edited or damaged; run the job again",
             )
         };
-        let [chains, draws, ref shape @ ..] = file.shape("posterior/x")?[..] else { return Err(damaged()) };
-        let [r_hat, bulk, tail] = DIAGNOSTICS.map(|name| file.values(&format!("diagnostics/{name}")));
+        let dimensions = &posterior.sampled.get("posterior/x").ok_or_else(damaged)?.dimensions;
         let findings = Self {
-            job: file.text("job")?.parse().map_err(|_| damaged())?,
-            shape: shape.to_vec(),
-            mean: file.values("summary/mean")?,
-            sd: file.values("summary/sd")?,
-            parameters: file.scalars("parameters")?,
-            warnings: file.json("warnings")?,
-            chains,
-            draws,
-            diagnostics: file.scalars("diagnostics")?,
-            metrics: file.scalars("metrics")?,
-            notes: file.json("notes")?,
-            names: file.names("summary/coefficient").unwrap_or_default(),
-            quantiles: file.values("summary/quantiles")?,
-            mcse: file.values("summary/mcse")?,
-            monitored: file.values("diagnostics/monitored")?,
-            convergence: [r_hat?, bulk?, tail?],
-            file,
+            path: path.into(),
+            job: posterior.text("job").parse().map_err(|_| damaged())?,
+            shape: posterior.extents(dimensions),
+            is_complex: dimensions.last().is_some_and(|name| name == Space::PART),
+            monitored: posterior.labels("monitored"),
+            posterior,
         };
-        let dimension: usize = findings.shape.iter().product();
-        let lengths = [findings.mean.len(), findings.sd.len(), findings.quantiles.len() / QUANTILES.len()];
-        let is_whole = lengths == [dimension; 3]
-            && findings.convergence.iter().all(|values| values.len() == findings.monitored.len());
-        if is_whole && (1..=3).contains(&findings.shape.len()) && chains * draws * dimension > 0 {
-            Ok(findings)
-        } else {
-            Err(damaged())
-        }
+        if findings.is_whole() { Ok(findings) } else { Err(damaged()) }
+    }
+
+    fn is_whole(&self) -> bool {
+        let len = |path: &str| self.posterior.values(path).len();
+        let dimension: usize = self.shape.iter().product();
+        !self.extents().is_empty()
+            && !self.posterior.extents(&["chain", "draw", "alpha"]).contains(&0)
+            && dimension > 0
+            && [len("summary/mean"), len("summary/sd"), len("summary/quantiles") / QUANTILES.len()]
+                == [dimension; 3]
+            && len("hpd/threshold") > 0
+            && DIAGNOSTICS.iter().all(|name| len(&format!("diagnostics/{name}")) == self.monitored.len())
+    }
+
+    pub(crate) fn mean(&self) -> &[f64] {
+        self.posterior.mean()
+    }
+
+    pub(crate) fn sd(&self) -> &[f64] {
+        self.posterior.sd()
+    }
+
+    /// The shape of the pixels or coefficients.
+    pub(crate) fn extents(&self) -> &[usize] {
+        &self.shape[..self.shape.len() - usize::from(self.is_complex)]
     }
 
     /// A text key of the job.
@@ -102,12 +97,12 @@ impl Findings {
     }
 
     pub(crate) fn is_image(&self) -> bool {
-        self.shape.len() > 1
+        self.extents().len() > 1
     }
 
     /// 2 for a complex image.
     pub(crate) fn parts(&self) -> usize {
-        self.shape.get(2).copied().unwrap_or(1)
+        1 + usize::from(self.is_complex)
     }
 
     /// The size of each pixel, from values that have the unknown's shape. A real value keeps its sign.
@@ -123,9 +118,13 @@ impl Findings {
         !self.is_image() && self.kind() != "bnn"
     }
 
+    /// At a place among [`QUANTILES`].
+    pub(super) fn quantiles(&self, level: usize) -> &[f64] {
+        &self.posterior.values("summary/quantiles")[level * self.mean().len()..][..self.mean().len()]
+    }
+
     pub(super) fn interval_widths(&self) -> Vec<f64> {
-        let [lower, upper] =
-            INTERVAL.map(|level| &self.quantiles[level * self.mean.len()..][..self.mean.len()]);
+        let [lower, upper] = INTERVAL.map(|level| self.quantiles(level));
         upper.iter().zip(lower).map(|(upper, lower)| upper - lower).collect()
     }
 
@@ -136,21 +135,20 @@ impl Findings {
         let unnamed = || format!("x[{}]", (0..self.shape.len()).map(place).collect::<Vec<_>>().join(","));
         let monitored = self.monitored.binary_search_by(|known| known.total_cmp(&(index as f64))).ok();
         Coordinate {
-            name: self.names.get(index).cloned().unwrap_or_else(unnamed),
-            mean: self.mean[index],
-            sd: self.sd[index],
-            quantiles: std::array::from_fn(|level| self.quantiles[level * self.mean.len() + index]),
-            mcse: self.mcse.get(index).copied(),
-            convergence: monitored.map(|place| self.convergence.each_ref().map(|values| values[place])),
+            name: self.posterior.names("coefficient").get(index).cloned().unwrap_or_else(unnamed),
+            mean: self.mean()[index],
+            sd: self.sd()[index],
+            quantiles: std::array::from_fn(|level| self.quantiles(level)[index]),
+            mcse: self.posterior.values("summary/mcse").get(index).copied(),
+            convergence: monitored.map(|place| {
+                DIAGNOSTICS.map(|name| self.posterior.values(&format!("diagnostics/{name}"))[place])
+            }),
         }
     }
 
-    /// Up to `most` of the stored draws, one a row.
-    pub(super) fn some_draws(&self, most: usize) -> Result<Array2<f64>> {
-        let (chosen, mut values) = (scattered_indices(self.chains * self.draws, most), Vec::new());
-        for &draw in &chosen {
-            values.extend(self.file.part("posterior/x", &[draw / self.draws, draw % self.draws])?);
-        }
-        Ok(Array2::from_shape_vec((chosen.len(), self.mean.len()), values).expect("the shapes were checked"))
+    /// Up to `most` of the draws that are held, one a row.
+    pub(super) fn some_draws(&self, most: usize) -> Array2<f64> {
+        let held = &self.posterior.sampled["posterior/x"].held;
+        held.select(Axis(0), &scattered_indices(held.nrows(), most))
     }
 }

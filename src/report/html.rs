@@ -1,7 +1,7 @@
 //! The report: one HTML page with no scripts and nothing to fetch.
 
 use super::{Findings, chart, escape, image_section, summary, table_section};
-use crate::error::Result;
+use crate::posterior::Posterior;
 
 const SERIES: [(&str, &str); 4] = [
     ("potential", "mean of f + g"),
@@ -10,44 +10,55 @@ const SERIES: [(&str, &str); 4] = [
     ("acceptance", "acceptance rate"),
 ];
 
-pub(crate) fn page(findings: &Findings) -> Result<String> {
-    let file = &findings.file;
-    let title = escape::html(&file.path().file_name().unwrap_or_default().to_string_lossy());
+/// How many of the stored draws a page can use.
+pub(crate) fn draws_wanted(posterior: &Posterior) -> usize {
+    if posterior.axes.contains_key("coefficient") {
+        table_section::draws_used(posterior.mean().len())
+    } else {
+        image_section::DRAWS_SHOWN
+    }
+}
+
+pub(crate) fn page(findings: &Findings) -> String {
+    let posterior = &findings.posterior;
+    let title = escape::html(&findings.path.file_name().unwrap_or_default().to_string_lossy());
     let warnings: String = findings
+        .posterior
         .warnings
         .iter()
         .map(|warning| format!("<p class=warning><b>Warning:</b> {}</p>", escape::html(warning)))
         .collect();
-    let facts: String = summary::facts(findings)?
+    let facts: String = summary::facts(findings)
         .iter()
         .map(|(label, fact)| format!("<tr><th>{label}<td>{}", escape::html(fact)))
         .collect();
     let body = match (findings.is_image(), findings.has_coefficients()) {
-        (true, _) => image_section::html(findings)?,
-        (_, true) => table_section::html(findings)?,
+        (true, _) => image_section::html(findings),
+        (_, true) => table_section::html(findings),
         _ => String::new(),
     };
     let mut charts = String::new();
     for (group, phase, unit) in [("trace", "Flow", "iteration"), ("refine_trace", "Refinement", "sweep")] {
-        let steps = file.values(&format!("{group}/{unit}"))?;
+        let steps = posterior.labels(unit);
         for (name, meaning) in SERIES {
             charts += &chart::line(
                 &format!("{phase}: {meaning}"),
                 unit,
                 &steps,
-                &file.values(&format!("{group}/{name}"))?,
+                posterior.values(&format!("{group}/{name}")),
             );
         }
     }
     let thresholds =
-        chart::line("HPD threshold η(α)", "α", &file.values("hpd/alpha")?, &file.values("hpd/threshold")?);
-    let job = file.text("job")?.lines().map(escape::html).collect::<Vec<_>>().join("\n");
-    let (style, version) = (include_str!("report.css"), escape::html(&file.text("brwp_version")?));
-    Ok(format!(
+        chart::line("HPD threshold η(α)", "α", &posterior.labels("alpha"), posterior.values("hpd/threshold"));
+    let job = posterior.text("job").lines().map(escape::html).collect::<Vec<_>>().join("\n");
+    let style = include_str!("report.css");
+    let version = escape::html(posterior.text("brwp_version"));
+    format!(
         "<!DOCTYPE html>\n<html lang=en><meta charset=utf-8><meta name=viewport content='width=device-width'><link rel=icon href='data:,'>\
          <title>{title}</title><style>{style}</style>\n<h1>{title}</h1>{warnings}<table>{facts}</table>\n{body}\n\
          <h2>Credible region</h2><p>The points whose f + g is at most η(α) hold 1 − α of the posterior. <code>brwp hpd</code> tests one.</p>\
          <div class=figures>{thresholds}</div>\n<h2>Convergence</h2><p>Each trace should be level well before its end.</p>\
          <div class=figures>{charts}</div>\n<h2>Job</h2><pre>{job}</pre><p>Sampled by brwp {version}.</p></html>\n"
-    ))
+    )
 }

@@ -1,4 +1,4 @@
-//! Text, tables, HTML and pictures, from a result file alone.
+//! Text, tables, HTML and pictures, from a posterior alone.
 
 mod chart;
 mod escape;

@@ -45,7 +45,8 @@ impl Colours {
     }
 
     pub(super) fn png(self, values: &[f64], columns: usize) -> Vec<u8> {
-        let ([low, high], mut bytes) = (self.range, Vec::new());
+        let [low, high] = self.range;
+        let mut bytes = Vec::new();
         let (channels, kind) = if matches!(self.palette, Palette::Grey) {
             (1, ExtendedColorType::L8)
         } else {
@@ -64,7 +65,8 @@ impl Colours {
 
 /// An image result's mean and sd, by name. A mean that looks scaled to [0, 1] keeps that scale.
 pub(crate) fn mean_and_sd(findings: &Findings) -> [(&'static str, Vec<u8>); 2] {
-    let (mean, sd) = (findings.magnitudes(&findings.mean), findings.magnitudes(&findings.sd));
+    let mean = findings.magnitudes(findings.mean());
+    let sd = findings.magnitudes(findings.sd());
     let mut grey = Colours::fitting(Palette::Grey, &mean);
     if grey.range[0] == 0.0 && (0.5..1.2).contains(&grey.range[1]) {
         grey.range[1] = 1.0;

@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayView2, Axis};
 use rayon::prelude::*;
 
 use super::escape;
-use super::findings::{Findings, lookup};
+use super::findings::Findings;
 use crate::error::{Error, Result};
 use crate::io::table::{TableOptions, read_table};
 use crate::job::Predictor;
@@ -15,34 +15,33 @@ use crate::math::rows::{rows, rows_mut};
 use crate::math::stats::{mean_and_variance, quantile};
 use crate::model::Response;
 
-const MOST_DRAWS: usize = 4000;
+pub(crate) const MOST_DRAWS: usize = 4000;
 const ROWS_A_BLOCK: usize = 512;
 
 /// `level` is the probability that each interval holds.
 pub(crate) fn csv(findings: &Findings, table: &Path, options: &TableOptions, level: f64) -> Result<String> {
-    if !findings.file.has_text("predictor") {
+    let Some(Predictor { response, encoding }) = findings.posterior.json("predictor") else {
         let message = format!(
             "its model is {}, which has no rows to predict; give the result of a linear, logistic or bnn job",
             findings.kind()
         );
-        return Err(Error::in_file(findings.file.path(), message));
-    }
-    let Predictor { response, encoding } = findings.file.json("predictor")?;
-    let (x, draws) = (encoding.encode(&read_table(table, options)?)?, findings.some_draws(MOST_DRAWS)?);
-    let (noise_sd, ends) = (lookup(&findings.parameters, "noise_sd"), [0.5 - level / 2.0, 0.5 + level / 2.0]);
+        return Err(Error::in_file(&findings.path, message));
+    };
+    let x = encoding.encode(&read_table(table, options)?)?;
+    let draws = findings.some_draws(MOST_DRAWS);
+    let noise_sd = findings.posterior.scalar("parameters/noise_sd");
+    let ends = [0.5 - level / 2.0, 0.5 + level / 2.0];
     let mut text =
         format!("row,mean,sd,lower,upper{}\n", if encoding.labels.is_some() { ",class" } else { "" });
     for (block, x) in x.axis_chunks_iter(Axis(0), ROWS_A_BLOCK).enumerate() {
         // A linear mean is exact from the summary, which pools more draws than are stored.
-        let exact = matches!(response, Response::Linear).then(|| response.expected(&findings.mean, x));
+        let exact = matches!(response, Response::Linear).then(|| response.expected(findings.mean(), x));
         let expected = expectations(&response, &draws, x);
         let lines = (0..x.nrows()).into_par_iter().map(|row| {
             let expected = expected.column(row).to_vec();
             let (mean, variance) = mean_and_variance(&expected);
-            let (mean, sd) = (
-                exact.as_ref().map_or(mean, |exact| exact[row]),
-                noise_sd.unwrap_or(0.0).hypot(variance.sqrt()),
-            );
+            let mean = exact.as_ref().map_or(mean, |exact| exact[row]);
+            let sd = noise_sd.unwrap_or(0.0).hypot(variance.sqrt());
             let [lower, upper] = ends.map(|p| match noise_sd {
                 Some(noise_sd) => mixture_quantile(&expected, noise_sd, p, mean + sd * normal::quantile(p)),
                 None => quantile(expected.iter().copied(), p),

@@ -3,27 +3,30 @@
 use serde_json::{Map, Value, json};
 
 use super::escape::{self, number};
-use super::findings::{Coordinate, DIAGNOSTICS, Findings, INTERVAL, Scalars, lookup};
+use super::findings::{Coordinate, DIAGNOSTICS, Findings, INTERVAL};
 use crate::analysis::QUANTILES;
-use crate::error::Result;
+use crate::job::Predictor;
 use crate::math::stats::{median, quantile};
 
 pub(super) const HEADINGS: [&str; 9] =
     ["name", "mean", "sd", "2.5%", "97.5%", "mcse", "r_hat", "ess_bulk", "ess_tail"];
 
 /// What was run and what came of it, as (label, text).
-pub(super) fn facts(findings: &Findings) -> Result<Vec<(&'static str, String)>> {
-    let Findings { parameters, diagnostics, metrics, .. } = findings;
+pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
+    let posterior = &findings.posterior;
+    let diagnostic = |name: &str| posterior.scalar(&format!("diagnostics/{name}"));
     let count = |section: &str, key: &str| {
         findings.job.get(section).and_then(|keys| keys.get(key)?.as_integer()).unwrap_or(0)
     };
     let shape = findings.shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ");
     let [prior, method] = [("prior", "kind"), ("sampler", "method")]
         .map(|(section, key)| findings.setting(section, key).unwrap_or_default());
-    let (particles, iterations, sweeps) =
-        (count("sampler", "particles"), count("sampler", "iterations"), count("refine", "sweeps"));
-    let listed = |scalars: &Scalars| {
-        scalars
+    let particles = count("sampler", "particles");
+    let iterations = count("sampler", "iterations");
+    let sweeps = count("refine", "sweeps");
+    let listed = |group: &str| {
+        posterior
+            .scalars(group)
             .iter()
             .map(|(name, value)| format!("{name} {}", number(*value)))
             .collect::<Vec<_>>()
@@ -35,50 +38,56 @@ pub(super) fn facts(findings: &Findings) -> Result<Vec<(&'static str, String)>> 
             "sampler",
             format!("{particles} particles, {iterations} iterations of {method}, {sweeps} exact sweeps"),
         ),
-        ("values", listed(parameters)),
+        ("values", listed("parameters")),
     ];
-    if findings.file.has_text("predictor")
-        && let Some([zero, one]) = findings.file.json::<crate::job::Predictor>("predictor")?.encoding.labels
+    if let bands @ [_, _, ..] = posterior.values("parameters/lambda") {
+        let lambdas: Vec<String> = bands.iter().map(|&lambda| number(lambda)).collect();
+        facts.push(("lambda", format!("by band, from the coarsest: {}", lambdas.join(", "))));
+    }
+    if let Some([zero, one]) =
+        posterior.json("predictor").and_then(|predictor: Predictor| predictor.encoding.labels)
     {
         facts.push(("classes", format!("{one:?} is 1 and {zero:?} is 0")));
     }
     if findings.is_image() {
-        let sds = findings.magnitudes(&findings.sd);
+        let sds = findings.magnitudes(findings.sd());
         let [low, middle, high] = [0.05, 0.5, 0.95].map(|p| number(quantile(sds.iter().copied(), p)));
         facts.push(("pixel sd", format!("median {middle}, with 90 % from {low} to {high}")));
     }
-    match (lookup(metrics, "psnr"), lookup(metrics, "psnr_back_projection")) {
+    match (posterior.scalar("metrics/psnr"), posterior.scalar("metrics/psnr_back_projection")) {
         (Some(psnr), Some(before)) => {
             let rival = if findings.kind() == "mri" { "zero-filled" } else { "back-projected data" };
             facts.push(("PSNR", format!("{psnr:.2} dB ({rival}: {before:.2} dB)")));
         }
-        _ if !metrics.is_empty() => facts.push(("test rows", listed(metrics))),
+        _ if !posterior.scalars("metrics").is_empty() => facts.push(("test rows", listed("metrics"))),
         _ => {}
     }
-    facts.extend(
-        findings.file.values("hpd/threshold")?.get(9).map(|eta| ("HPD", format!("η(0.1) = {eta:.2}"))),
-    );
-    if let Some(converged) = lookup(diagnostics, "converged") {
-        let worst = lookup(diagnostics, "r_hat_max").zip(lookup(diagnostics, "ess_min"));
+    facts.extend(posterior.values("hpd/threshold").get(9).map(|eta| ("HPD", format!("η(0.1) = {eta:.2}"))));
+    if let Some(converged) = diagnostic("converged") {
+        let worst = diagnostic("r_hat_max").zip(diagnostic("ess_min"));
         let worst = worst.map_or(String::new(), |(r_hat, ess)| {
             format!(": R-hat at most {r_hat:.3}, effective sample size at least {ess:.0}")
         });
         facts.push(("converged", format!("{}{worst}", if converged > 0.0 { "yes" } else { "NO" })));
     }
     facts.extend(
-        lookup(diagnostics, "mcse_over_sd")
+        diagnostic("mcse_over_sd")
             .map(|share| ("MC error", format!("{:.1} % of an sd in a typical mean", 100.0 * share))),
     );
     if let [Some(low), Some(middle), Some(high)] =
-        ["sd_ratio_low", "sd_ratio", "sd_ratio_high"].map(|name| lookup(diagnostics, name))
+        ["sd_ratio_low", "sd_ratio", "sd_ratio_high"].map(|name| diagnostic(name))
     {
         facts.push((
             "sds moved",
             format!("the flow's were {middle:.2} times the refined ones (90 % from {low:.2} to {high:.2})"),
         ));
     }
-    facts.extend(findings.notes.iter().map(|note| ("note", note.clone())));
-    Ok(facts)
+    facts.extend(notes(findings).into_iter().map(|note| ("note", note)));
+    facts
+}
+
+fn notes(findings: &Findings) -> Vec<String> {
+    findings.posterior.json("notes").unwrap_or_default()
 }
 
 /// Under [`HEADINGS`]. The diagnostics that a coordinate lacks are left off the end.
@@ -99,6 +108,7 @@ pub(super) fn cells(coordinate: &Coordinate) -> Vec<String> {
 
 pub(crate) fn warnings(findings: &Findings) -> String {
     findings
+        .posterior
         .warnings
         .iter()
         .map(|warning| format!("{:<10} {}\n", "WARNING", escape::terminal(warning)))
@@ -106,15 +116,15 @@ pub(crate) fn warnings(findings: &Findings) -> String {
 }
 
 /// With at most `most` coefficients.
-pub(crate) fn text(findings: &Findings, most: usize) -> Result<String> {
-    let mut text: String = facts(findings)?
+pub(crate) fn text(findings: &Findings, most: usize) -> String {
+    let mut text: String = facts(findings)
         .iter()
         .map(|(label, fact)| format!("{label:<10} {}\n", escape::terminal(fact)))
         .collect();
     if !findings.has_coefficients() {
-        return Ok(text);
+        return text;
     }
-    let shown = findings.mean.len().min(most);
+    let shown = findings.mean().len().min(most);
     let escaped =
         |index| cells(&findings.coordinate(index)).iter().map(|cell| escape::terminal(cell)).collect();
     let mut rows: Vec<Vec<String>> = (0..shown).map(escaped).collect();
@@ -133,10 +143,10 @@ pub(crate) fn text(findings: &Findings, most: usize) -> Result<String> {
         text += &format!("\n{:<1$}", row[0], widths[0]);
         text.extend(row.iter().zip(&widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}")));
     }
-    if shown < findings.mean.len() {
-        text += &format!("\n… and {} more; `brwp summary` lists them all", findings.mean.len() - shown);
+    if shown < findings.mean().len() {
+        text += &format!("\n… and {} more; `brwp summary` lists them all", findings.mean().len() - shown);
     }
-    Ok(text + "\n")
+    text + "\n"
 }
 
 /// Every column of a coordinate but its name.
@@ -158,32 +168,38 @@ fn columns(coordinate: &Coordinate) -> Vec<(String, Option<f64>)> {
     columns
 }
 
-pub(crate) fn json(findings: &Findings) -> Result<String> {
-    let object = |scalars: &Scalars| {
-        scalars.iter().map(|(name, value)| (name.clone(), json!(value))).collect::<Map<_, _>>()
+pub(crate) fn json(findings: &Findings) -> String {
+    let posterior = &findings.posterior;
+    let object = |group: &str| {
+        posterior
+            .scalars(group)
+            .into_iter()
+            .map(|(name, value)| (name.into(), json!(value)))
+            .collect::<Map<_, _>>()
     };
+    let lengths = posterior.extents(&["chain", "draw"]);
     let entry = |index| {
         let coordinate = findings.coordinate(index);
         let numbers = columns(&coordinate).into_iter().map(|(name, value)| (name, json!(value)));
         Value::Object(numbers.chain([("name".into(), json!(coordinate.name))]).collect())
     };
-    let listed = if findings.has_coefficients() { findings.mean.len() } else { 0 };
+    let listed = if findings.has_coefficients() { findings.mean().len() } else { 0 };
     let all = json!({
         "kind": findings.kind(),
         "shape": findings.shape,
-        "chains": findings.chains,
-        "draws": findings.draws,
-        "median_sd": median(findings.magnitudes(&findings.sd)),
-        "parameters": object(&findings.parameters),
-        "diagnostics": object(&findings.diagnostics),
-        "metrics": object(&findings.metrics),
-        "hpd": {"alpha": findings.file.values("hpd/alpha")?, "threshold": findings.file.values("hpd/threshold")?},
-        "warnings": findings.warnings,
-        "notes": findings.notes,
-        "run": findings.file.json::<Value>("run")?,
+        "chains": lengths[0],
+        "draws": lengths[1],
+        "median_sd": median(findings.magnitudes(findings.sd())),
+        "parameters": object("parameters"),
+        "diagnostics": object("diagnostics"),
+        "metrics": object("metrics"),
+        "hpd": {"alpha": posterior.labels("alpha"), "threshold": posterior.values("hpd/threshold")},
+        "warnings": findings.posterior.warnings,
+        "notes": notes(findings),
+        "run": posterior.json::<Value>("run"),
         "coefficients": (0..listed).map(entry).collect::<Vec<_>>(),
     });
-    Ok(format!("{all:#}\n"))
+    format!("{all:#}\n")
 }
 
 /// One row for each coefficient or pixel.
@@ -191,7 +207,7 @@ pub(crate) fn csv(findings: &Findings) -> String {
     let mut text =
         columns(&findings.coordinate(0)).iter().fold("name".to_string(), |line, (name, _)| line + "," + name)
             + "\n";
-    for coordinate in (0..findings.mean.len()).map(|index| findings.coordinate(index)) {
+    for coordinate in (0..findings.mean().len()).map(|index| findings.coordinate(index)) {
         text += &escape::csv(&coordinate.name);
         text.extend(
             columns(&coordinate)

@@ -3,44 +3,46 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::state::{Book, State};
+use super::metadata::Metadata;
+use super::state::State;
 use crate::analysis::convergence::Convergence;
 use crate::analysis::{Draws, Pool, Summary, health, holdout, hpd, in_user_units};
 use crate::comm::Team;
 use crate::error::{Error, Result};
-use crate::job::{Job, Problem, Subject};
+use crate::job::Job;
 use crate::math::rows::{flat, rows};
 use crate::math::scratch::release_spares;
 use crate::math::stats::{median, quantile};
 use crate::math::vector::{all_finite, distance_squared};
-use crate::model::{Mixture, Response};
+use crate::model::{Modes, Response};
+use crate::problem::{Problem, Subject};
 use crate::sampler::Step;
 
 type Scalars = Vec<(&'static str, f64)>;
 
-pub(crate) struct Conclusion {
-    pub(super) book: Book,
-    pub(super) draws: Draws,
+pub(super) struct Conclusion {
+    pub metadata: Metadata,
+    pub draws: Draws,
     pub summary: Summary,
     /// Of the potential, then of each monitored coordinate. Empty without refinement.
-    pub(super) convergence: Vec<Convergence>,
-    pub(super) thresholds: Vec<f64>,
-    pub(super) parameters: Scalars,
-    pub(super) diagnostics: Scalars,
-    pub(super) metrics: Scalars,
+    pub convergence: Vec<Convergence>,
+    pub thresholds: Vec<f64>,
+    pub parameters: Scalars,
+    pub diagnostics: Scalars,
+    pub metrics: Scalars,
     pub warnings: Vec<String>,
-    pub(super) notes: Vec<String>,
+    pub notes: Vec<String>,
 }
 
 impl Conclusion {
     pub(super) fn reach(
         team: Team,
         job: &Job,
-        State { book, ensemble, flow_sds, pool, .. }: State,
+        State { metadata, ensemble, flow_sds, pool, .. }: State,
     ) -> Result<Self> {
-        let (Job { problem, plan, record }, mut x) = (job, ensemble.x);
-        let (target, units) = (&problem.target, &problem.units);
-        drop(ensemble.carried);
+        let Job { problem, plan, record } = job;
+        let Problem { target, units, .. } = problem;
+        let mut x = ensemble.expect("the run is complete").x;
         release_spares();
         target.project(&mut x);
         let potentials: Vec<f64> = rows(&x).map(|x| target.potential(x)).collect();
@@ -56,9 +58,10 @@ impl Conclusion {
                 warnings.extend(health::flow_warnings(
                     Step { team, target, seed: plan.seed, iteration: 0 },
                     &x,
-                    &book.trace.points,
+                    &metadata.trace.points,
                 ));
-                let (x, all) = (in_user_units(x, units), team.comm.gather_rows(team.shards, &potentials, 1));
+                let x = in_user_units(x, units);
+                let all = team.comm.gather_rows(team.shards, &potentials, 1);
                 let summary = Summary::of_draws(team, x.view());
                 (Draws { x, potentials, each: 1 }, summary, Vec::new(), all)
             }
@@ -70,14 +73,14 @@ impl Conclusion {
             )));
         }
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        let warnings = [&record.warnings[..], &book.warnings, &warnings].concat();
+        let warnings = [&record.warnings[..], &metadata.warnings, &warnings].concat();
         let mut conclusion = Self {
-            parameters: parameters(job, &book),
+            parameters: parameters(job, &metadata),
             diagnostics: diagnostics(job, &summary, &convergence, flow_sds),
             metrics: Vec::new(),
             thresholds: hpd::thresholds(potentials),
             notes: notes(job),
-            book,
+            metadata,
             draws,
             summary,
             convergence,
@@ -91,14 +94,14 @@ impl Conclusion {
     fn score(&mut self, team: Team, problem: &Problem) {
         match &problem.subject {
             Subject::Image { truth: Some(truth), back_projection, .. } => {
-                let psnr =
-                    |values: &[f64]| psnr(values, truth, problem.units.shape.get(2).copied().unwrap_or(1));
+                let psnr = |values: &[f64]| psnr(values, truth, problem.units.space.parts());
                 self.metrics =
                     vec![("psnr", psnr(&self.summary.mean)), ("psnr_back_projection", psnr(back_projection))];
             }
-            Subject::Table { predictor, test, training, .. } => {
-                let (draws, response) = (&self.draws.x, &predictor.response);
-                let mut noise_sd = self.book.values.noise_sd.filter(|_| matches!(response, Response::Linear));
+            Subject::Table { response, test, training, .. } => {
+                let draws = &self.draws.x;
+                let mut noise_sd =
+                    self.metadata.parameters.noise_sd.filter(|_| matches!(response, Response::Linear));
                 if let Some(training) = training {
                     noise_sd = Some(holdout::rmse(team, draws, response, training).max(f64::MIN_POSITIVE));
                     self.parameters.extend(noise_sd.map(|sd| ("noise_sd", sd)));
@@ -114,25 +117,21 @@ impl Conclusion {
 }
 
 /// In decibels. The peak is 1 if the truth looks scaled to [0, 1], and else its largest magnitude.
-fn psnr(estimate: &[f64], truth: &[f64], planes: usize) -> f64 {
+fn psnr(estimate: &[f64], truth: &[f64], parts: usize) -> f64 {
     let largest = truth
-        .chunks(planes)
-        .map(|parts| parts.iter().fold(0.0, |norm: f64, part| norm.hypot(*part)))
+        .chunks(parts)
+        .map(|pixel| pixel.iter().fold(0.0, |norm: f64, part| norm.hypot(*part)))
         .fold(0.0, f64::max);
     let peak = if (0.25..=1.0).contains(&largest) || largest == 0.0 { 1.0 } else { largest };
-    let error = distance_squared(estimate, truth) / (truth.len() / planes) as f64;
+    let error = distance_squared(estimate, truth) / (truth.len() / parts) as f64;
     10.0 * (peak * peak / error.max(f64::MIN_POSITIVE)).log10().min(40.0)
 }
 
-fn parameters(Job { problem, plan, .. }: &Job, book: &Book) -> Scalars {
-    let mut parameters = vec![
-        ("lambda", book.values.lambda),
-        ("beta", problem.target.beta),
-        ("step", plan.step(&problem.target)),
-    ];
-    parameters.extend(book.values.noise_sd.map(|sd| ("noise_sd", sd)));
-    if let Some(tuning) = &book.tuning {
-        parameters.extend([("warmup", book.warmup as f64), ("effort", tuning.effort)]);
+fn parameters(Job { problem, plan, .. }: &Job, metadata: &Metadata) -> Scalars {
+    let mut parameters = vec![("beta", problem.target.beta), ("step", plan.step(&problem.target))];
+    parameters.extend(metadata.parameters.noise_sd.map(|sd| ("noise_sd", sd)));
+    if let Some(tuning) = &metadata.tuning {
+        parameters.extend([("warmup", metadata.warmup as f64), ("effort", tuning.effort)]);
     }
     parameters
 }
@@ -164,16 +163,17 @@ fn over<'a>(values: &'a [f64], sds: &'a [f64]) -> impl Iterator<Item = f64> + 'a
 }
 
 fn notes(Job { problem, plan, .. }: &Job) -> Vec<String> {
-    let (model, mut notes) = (&problem.target.model, Vec::new());
+    let model = &problem.target.model;
+    let mut notes = Vec::new();
     notes.push(match plan.refiner.as_ref().filter(|_| plan.refinement.is_some()) {
         Some(refiner) => format!("refined by {}, an exact Markov kernel", refiner.name()),
-        None if model.minibatches().is_some() => {
+        None if model.modes() == Modes::Countless => {
             "the spreads are approximate: the particles are an ensemble of trained networks, not draws from the posterior".into()
         }
         None if plan.method == "prgo" => "the spreads are approximate until the chains converge, which was not checked; [refine] checks it".into(),
         None => "the spreads are approximate (the method can miss an sd by a factor of 2 or more); add [refine] for exact ones".into(),
     });
-    if plan.refinement.is_some() && model.downcast::<Mixture>().is_some() {
+    if plan.refinement.is_some() && model.modes() == Modes::Several {
         notes.push("chains seldom cross between modes, so the modes' weights may not have mixed".into());
     }
     notes

@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::Options;
 use crate::comm::Comm;
 use crate::error::{Error, Result};
 use crate::io::durable::{folder_of, free_space};
@@ -12,6 +11,8 @@ use crate::job::Job;
 const MIB: f64 = 1024.0 * 1024.0;
 /// The program, its libraries, and the buffers for messages and files.
 const OVERHEAD: f64 = 50.0 * MIB;
+/// The part of that which is not yet mapped when a job is admitted.
+const BUFFERS: f64 = 24.0 * MIB;
 
 /// In bytes.
 pub(crate) struct Needs {
@@ -23,33 +24,43 @@ pub(crate) struct Needs {
 }
 
 impl Needs {
-    pub(crate) fn of(Job { problem, plan, .. }: &Job, ranks: usize) -> Self {
-        let (dimension, n, own) =
-            (problem.target.dimension(), plan.particles as f64, plan.particles.div_ceil(ranks) as f64);
-        let (d, pool) = (dimension as f64, plan.refinement.as_ref().map(|refinement| &refinement.pool));
+    pub(crate) fn of(Job { problem, plan, .. }: &Job, ranks: usize, threads: usize) -> Self {
+        let dimension = problem.target.dimension();
+        let n = plan.particles as f64;
+        let own = plan.particles.div_ceil(ranks) as f64;
+        let d = dimension as f64;
+        let pool = plan.refinement.as_ref().map(|refinement| &refinement.pool);
         let (pooled, histogram) = pool.map_or((0.0, 0.0), |pool| pool.footprint(dimension));
-        let for_each_particle = (plan.sampler.copies() as f64 * d).max(d + pooled);
+        let for_each_particle = (plan.flow.copies() as f64 * d).max(d + pooled);
         // Summaries and work buffers go by the dimension; a tile of whole columns and the potentials by the count.
-        let shared =
-            problem.size as f64 + histogram + (16 + 4 * rayon::current_num_threads()) as f64 * d + 24.0 * n;
+        let shared = problem.size as f64 + histogram + (16 + 4 * threads) as f64 * d + 24.0 * n;
         Self {
             shard: 8.0 * own * d,
             memory: 8.0 * (own * for_each_particle + shared) + OVERHEAD,
             result: 8.0 * (n * pool.map_or(1, |pool| pool.draws) as f64 * (d + 1.0) + 12.0 * d) + 0.1 * MIB,
-            checkpoint: 8.0 * (n * (d + pooled.max(plan.sampler.carried() as f64 * d)) + histogram)
-                + 0.1 * MIB,
+            checkpoint: 8.0 * (n * (d + pooled.max(plan.flow.carried() as f64 * d)) + histogram) + 0.1 * MIB,
         }
     }
 
     /// Refuses a job whose `ranks_here` ranks on this node cannot fit.
     pub(crate) fn check_memory(&self, ranks_here: usize) -> Result<()> {
         let needed = self.memory * ranks_here as f64;
-        let limits = [(available_memory(), needed), (address_space_limit(), self.memory)];
-        match limits.into_iter().find_map(|(limit, needed)| limit.filter(|&limit| limit < needed)) {
-            None => Ok(()),
-            Some(limit) => Err(Error::input(format!(
+        if let Some(available) = available_memory().filter(|&available| available < needed) {
+            return Err(Error::input(format!(
                 "the job needs {} of memory a rank, {} on this node, but only {} is available; lower sampler.particles or refine.draws, or spread it over more nodes",
                 in_words(self.memory),
+                in_words(needed),
+                in_words(available)
+            )));
+        }
+        // Libraries and the threads' stacks count against this limit, touched or not.
+        let mapped =
+            number_in(Path::new("/proc/self/status"), "VmSize:").map_or(OVERHEAD, |kib| kib * 1024.0);
+        let needed = mapped + self.memory - OVERHEAD + BUFFERS;
+        match address_space_limit().filter(|&limit| limit < needed) {
+            None => Ok(()),
+            Some(limit) => Err(Error::input(format!(
+                "the job needs {} of address space a rank, but ulimit -v allows {}; raise that, or lower --threads, sampler.particles or refine.draws",
                 in_words(needed),
                 in_words(limit)
             ))),
@@ -72,12 +83,12 @@ impl Needs {
     }
 }
 
-pub(super) fn admit(comm: &Comm, job: &Job, options: Options) -> Result<()> {
-    let needs = Needs::of(job, comm.size());
+pub(super) fn admit(comm: &Comm, job: &Job, out: Option<&Path>, is_resuming: bool) -> Result<()> {
+    let needs = Needs::of(job, comm.size(), rayon::current_num_threads());
     comm.agree(needs.check_memory(comm.gather_on_node(&[0]).len()))?;
     // A resumed run has its checkpoint already, and can finish without another.
-    let with_checkpoint = job.plan.checkpoint_at_end && !options.resume;
-    comm.on_root(|| options.out.map_or(Ok(()), |out| needs.check_disk(out, with_checkpoint)))
+    let with_checkpoint = job.plan.checkpoint.at_end && !is_resuming;
+    comm.on_root(|| out.map_or(Ok(()), |out| needs.check_disk(out, with_checkpoint)))
 }
 
 pub(crate) fn in_words(bytes: f64) -> String {
@@ -118,4 +129,14 @@ fn available_memory() -> Option<f64> {
 
 fn address_space_limit() -> Option<f64> {
     number_in(Path::new("/proc/self/limits"), "Max address space")
+}
+
+/// glibc reserves 64 MiB of address space for each thread's heap. Under a limit on that, they all share one. This is a
+/// setting of the whole process, so only the programs make it.
+pub(crate) fn spare_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if address_space_limit().is_some() {
+        // SAFETY: it takes two integers, and only changes how later allocations are served.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
 }

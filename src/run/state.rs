@@ -4,63 +4,27 @@ use std::time::{Duration, Instant};
 
 use ndarray::Array2;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
-use super::{Phase, Progress};
+use super::metadata::Metadata;
+use super::progress::{Phase, Progress};
 use crate::analysis::trace::Trace;
-use crate::analysis::{Pool, PoolBook, health, in_user_units, means_and_sds};
-use crate::comm::Team;
+use crate::analysis::{Pool, health, in_user_units, means_and_sds};
+use crate::comm::{Comm, Shards, Team};
 use crate::error::Result;
-use crate::io::array::{Source, read_leading_rows};
-use crate::job::{Identity, Job, Plan, Problem};
-use crate::math::rows::rows_mut;
+use crate::job::{Identity, Job};
+use crate::math::rows::{flat, rows_mut};
 use crate::math::scratch::release_spares;
-use crate::sampler::calibrate::{Unknowns, calibrate};
-use crate::sampler::exact::{Refiner, Tuning};
-use crate::sampler::{Ensemble, Seen, Step, Target};
-
-/// The values that a job may leave to the data.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Values {
-    pub lambda: f64,
-    pub noise_sd: Option<f64>,
-}
-
-impl Values {
-    pub(crate) fn of(target: &mut Target) -> Self {
-        Self { lambda: target.prior.lambda(), noise_sd: target.model.noise().map(|noise| noise.sd) }
-    }
-
-    pub(crate) fn apply(self, target: &mut Target) {
-        target.prior.set_lambda(self.lambda);
-        if let Some((noise, sd)) = target.model.noise().zip(self.noise_sd) {
-            noise.sd = sd;
-        }
-    }
-}
-
-/// The part of the state that is the same on every rank. It is saved as JSON.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Book {
-    pub identity: Identity,
-    pub values: Values,
-    pub iterations: usize,
-    pub sweeps: usize,
-    pub warmup: usize,
-    pub tuning: Option<Tuning>,
-    pub trace: Trace,
-    pub warnings: Vec<String>,
-    /// The run was started with --force, which holds for its resumptions too.
-    pub may_replace: bool,
-    /// These three are brought up to date for saving.
-    pub is_complete: bool,
-    pub carried: usize,
-    pub pool: Option<PoolBook>,
-}
+use crate::math::vector::all_finite;
+use crate::problem::{Plan, Problem};
+use crate::sampler::empirical_bayes::{Estimation, MOST_ROUNDS, Verdict};
+use crate::sampler::exact::Tuning;
+use crate::sampler::{Ensemble, Step, StepStatistics};
+use crate::spec::{StartSpec, StartingPoints};
 
 pub(super) struct State {
-    pub book: Book,
-    pub ensemble: Ensemble,
+    pub metadata: Metadata,
+    /// Absent before the estimation's chains are placed, and again before the run's own particles are.
+    pub ensemble: Option<Ensemble>,
     /// From the first sweep on, one row: the sds that the flow ended with. Only rank 0's count.
     pub flow_sds: Option<Array2<f64>>,
     /// From the end of warm-up on.
@@ -69,83 +33,174 @@ pub(super) struct State {
     pub moving: Duration,
 }
 
+/// Who holds which rows of the ensemble.
+pub(super) fn shards(comm: &Comm, metadata: &Metadata, Job { problem, plan, .. }: &Job) -> Shards {
+    let rows = match metadata.estimation {
+        Some(_) => Estimation::chains(problem.target.dimension()),
+        None => plan.particles,
+    };
+    Shards::even(rows, comm.size())
+}
+
 impl State {
-    pub(super) fn start(team: Team, job: &mut Job, identity: Identity) -> Result<Self> {
-        let (Job { problem, plan, .. }, mut warnings) = (job, Vec::new());
-        if let Some(refiner) = plan.refiner.as_ref().filter(|_| problem.unknowns != Unknowns::default()) {
-            warnings.extend(estimate_unknowns(problem, refiner, plan.seed));
-        }
-        let values = Values::of(&mut problem.target);
-        let (target, h, interacts) = (&problem.target, plan.step(&problem.target), plan.sampler.interacts());
-        let x = match &plan.init {
-            Some(source) => team.comm.agree(read_start(source, team, problem))?,
-            None => plan.start.particles(Step { team, target, seed: plan.seed, iteration: 0 }, plan.start_sd),
-        };
-        if plan.iterations > 0 {
-            warnings.extend(health::step_warning(target, h, interacts));
-            warnings.extend(
-                (interacts && plan.refinement.is_none())
-                    .then(|| health::start_warning(team, target, &x))
-                    .flatten(),
-            );
-        }
-        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        let book = Book {
+    pub(super) fn new(comm: &Comm, Job { problem, plan, .. }: &Job, identity: Identity) -> Result<Self> {
+        let metadata = Metadata {
             identity,
-            values,
+            // Another processor may have rounded the first guesses differently.
+            parameters: comm.on_root(|| Ok(problem.target.parameters()))?,
+            estimation: problem.unknowns.any().then(Estimation::default),
             iterations: 0,
             sweeps: 0,
-            warmup: plan.refinement.as_ref().map_or(0, |refinement| refinement.warmup),
+            warmup: plan.warmup(),
             tuning: None,
             trace: Trace::new(),
-            warnings,
+            warnings: Vec::new(),
             may_replace: false,
             is_complete: false,
-            carried: 0,
+            blocks: None,
             pool: None,
         };
-        let ensemble = Ensemble { carried: plan.sampler.begin(target, h, &x), x };
-        Ok(Self { book, ensemble, flow_sds: None, pool: None, moving: Duration::ZERO })
+        Ok(Self { metadata, ensemble: None, flow_sds: None, pool: None, moving: Duration::ZERO })
     }
 
+    /// Iterations and sweeps.
     pub(super) fn steps(&self) -> usize {
-        self.book.iterations + self.book.sweeps
+        self.metadata.iterations + self.metadata.sweeps
     }
 
     pub(super) fn is_complete(&self, plan: &Plan) -> bool {
-        self.book.iterations == plan.iterations && self.book.sweeps == plan.sweeps()
+        let Metadata { estimation, iterations, sweeps, .. } = &self.metadata;
+        estimation.is_none()
+            && self.ensemble.is_some()
+            && *iterations == plan.iterations
+            && *sweeps == plan.sweeps()
     }
 
-    /// One iteration of the flow or, once those are done, one exact sweep.
-    pub(super) fn advance(&mut self, team: Team, Job { problem, plan, .. }: &Job) -> (Progress, Seen) {
-        let (number, target) = (self.steps(), &problem.target);
-        let step = |iteration| Step { team, target, seed: plan.seed, iteration };
-        let (progress, seen) = if self.book.iterations < plan.iterations {
-            let (step, h) = (step(self.book.iterations), plan.step(target));
-            let seen = timed(&mut self.moving, || plan.sampler.step(step, h, &mut self.ensemble));
-            self.book.iterations += 1;
-            (Progress { phase: Phase::Flow, done: self.book.iterations, total: plan.iterations }, seen)
-        } else {
-            let seen = self.sweep(step(self.book.sweeps), problem, plan);
-            self.book.sweeps += 1;
-            (Progress { phase: Phase::Refinement, done: self.book.sweeps, total: plan.sweeps() }, seen)
+    fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
+        for warning in warnings {
+            tracing::warn!("{warning}");
+            self.metadata.warnings.push(warning);
+        }
+    }
+
+    /// Makes the ensemble that the next step needs, unless some rank is cancelled meanwhile.
+    pub(super) fn place(
+        &mut self,
+        comm: &Comm,
+        job: &mut Job,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        let shards = shards(comm, &self.metadata, job);
+        let team = Team { comm, shards: &shards };
+        let Job { problem, plan, .. } = job;
+        let is_estimating = self.metadata.estimation.is_some();
+        let x = match &plan.start {
+            _ if is_estimating => {
+                tracing::info!("estimating the \"auto\" values by empirical Bayes");
+                Estimation::start(team, &mut problem.target, plan.seed, is_cancelled)
+            }
+            StartSpec::Given(points) => comm.agree(read_start(&**points, team, problem))?,
+            StartSpec::About { centre, sd } => centre.particles(
+                Step { team, target: &problem.target, seed: plan.seed, iteration: 0 },
+                *sd,
+                is_cancelled,
+            ),
         };
-        self.book.trace.note(number, team, &self.ensemble.x, &seen);
-        (progress, seen)
+        if comm.any([is_cancelled()]) == [true] {
+            return Ok(());
+        }
+        let mut blocks = Vec::new();
+        if !is_estimating {
+            let h = plan.step(&problem.target);
+            let interacts = plan.flow.interacts();
+            if plan.iterations > 0 {
+                self.warn(health::step_warning(&problem.target, h, interacts));
+            }
+            if plan.iterations > 0 && interacts && plan.refinement.is_none() {
+                self.warn(health::start_warning(team, &problem.target, &x));
+            }
+            blocks = plan.flow.begin(&problem.target, h, &x);
+        }
+        self.ensemble = Some(Ensemble { x, blocks });
+        Ok(())
     }
 
-    fn sweep(&mut self, step: Step, Problem { target, units, .. }: &Problem, plan: &Plan) -> Seen {
+    /// One round of estimation, one iteration of the flow or one exact sweep, whichever is next. Also says whether this
+    /// rank's numbers are still finite.
+    pub(super) fn advance(&mut self, comm: &Comm, job: &mut Job) -> Result<(Progress, bool)> {
+        let shards = shards(comm, &self.metadata, job);
+        let team = Team { comm, shards: &shards };
+        let Job { problem, plan, .. } = job;
+        if self.metadata.estimation.is_some() {
+            return self.estimate(team, problem, plan);
+        }
+        let number = self.steps();
+        let step = |iteration| Step { team, target: &problem.target, seed: plan.seed, iteration };
+        let (progress, statistics) = if self.metadata.iterations < plan.iterations {
+            let step = step(self.metadata.iterations);
+            let h = plan.step(step.target);
+            let ensemble = self.ensemble.as_mut().expect("it is placed");
+            let statistics = timed(&mut self.moving, || plan.flow.step(step, h, ensemble));
+            self.metadata.iterations += 1;
+            (
+                Progress { phase: Phase::Flow, done: self.metadata.iterations, total: plan.iterations },
+                statistics,
+            )
+        } else {
+            let statistics = self.sweep(step(self.metadata.sweeps), problem, plan);
+            self.metadata.sweeps += 1;
+            (
+                Progress { phase: Phase::Refinement, done: self.metadata.sweeps, total: plan.sweeps() },
+                statistics,
+            )
+        };
+        let x = &self.ensemble.as_ref().expect("it is placed").x;
+        self.metadata.trace.note(number, team, x, &statistics);
+        Ok((progress, all_finite(&statistics.potentials) && all_finite(flat(x))))
+    }
+
+    fn estimate(&mut self, team: Team, problem: &mut Problem, plan: &Plan) -> Result<(Progress, bool)> {
+        let Problem { target, unknowns, .. } = problem;
+        let estimation = self.metadata.estimation.as_mut().expect("it is under way");
+        let refiner = plan.refiner.as_ref().expect("a job with unknown values has one");
+        let x = &mut self.ensemble.as_mut().expect("it is placed").x;
+        let verdict = estimation.round(team, target, *unknowns, refiner, plan.seed, x)?;
+        let is_finite = all_finite(flat(x));
+        let done = estimation.rounds;
+        self.metadata.parameters = target.parameters();
+        if let Some(verdict) = verdict {
+            self.metadata.estimation = None;
+            self.ensemble = None;
+            let name = target.prior.hyperparameter_name();
+            if unknowns.hyperparameter {
+                let values: Vec<String> =
+                    target.prior.hyperparameter().iter().map(|value| format!("{value:.5e}")).collect();
+                tracing::info!("prior.{name} = {}", values.join(", "));
+            }
+            if let Some(noise) = target.model.noise().filter(|_| unknowns.noise_sd) {
+                tracing::info!("model.noise_sd = {:.5e}", noise.sd);
+            }
+            self.warn((verdict == Verdict::Unsettled).then(|| {
+                format!("the \"auto\" values had not settled, so the data say little about them; give numbers for prior.{name} and model.noise_sd")
+            }));
+        }
+        let total = if verdict.is_some() { done } else { MOST_ROUNDS };
+        Ok((Progress { phase: Phase::Estimation, done, total }, is_finite))
+    }
+
+    fn sweep(&mut self, step: Step, Problem { target, units, .. }: &Problem, plan: &Plan) -> StepStatistics {
         let (refiner, refinement) =
             plan.refiner.as_ref().zip(plan.refinement.as_ref()).expect("the job refines");
-        let (Ensemble { x, carried }, warmup) = (&mut self.ensemble, self.book.warmup);
+        let Ensemble { x, blocks } = self.ensemble.as_mut().expect("it is placed");
+        let warmup = self.metadata.warmup;
         if step.iteration == 0 {
-            carried.clear();
+            blocks.clear();
             release_spares();
             target.project(x);
             let [_, sds] = means_and_sds(step.team, in_user_units(x.clone(), units).view());
             self.flow_sds = Some(Array2::from_shape_vec((1, sds.len()), sds).expect("one row"));
         }
-        let tuning = self.book.tuning.get_or_insert_with(|| Tuning::new(target));
+        let tuning = self.metadata.tuning.get_or_insert_with(|| Tuning::new(target));
         let mut sweep =
             |x: &mut Array2<f64>| timed(&mut self.moving, || refiner.sweep(step, warmup, tuning, x));
         if step.iteration <= warmup {
@@ -158,30 +213,16 @@ impl State {
 }
 
 fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
-    let (started, outcome) = (Instant::now(), work());
+    let started = Instant::now();
+    let outcome = work();
     *total += started.elapsed();
     outcome
 }
 
-/// Returns a warning if the estimates did not settle.
-fn estimate_unknowns(problem: &mut Problem, refiner: &Refiner, seed: u64) -> Option<String> {
-    let Unknowns { lambda: needs_lambda, noise_sd: needs_noise } = problem.unknowns;
-    tracing::info!("estimating the \"auto\" values by empirical Bayes");
-    let has_settled = calibrate(&mut problem.target, problem.unknowns, refiner, seed);
-    let Values { lambda, noise_sd } = Values::of(&mut problem.target);
-    if needs_lambda {
-        tracing::info!("prior.lambda = {lambda:.5e}");
-    }
-    if let Some(sd) = noise_sd.filter(|_| needs_noise) {
-        tracing::info!("model.noise_sd = {sd:.5e}");
-    }
-    let warning = "the \"auto\" values had not settled, so the data say little about them; give numbers for prior.lambda and model.noise_sd";
-    (!has_settled).then(|| warning.into())
-}
-
-fn read_start(source: &Source, team: Team, problem: &Problem) -> Result<Array2<f64>> {
-    let (own, dimension) = (team.own(), problem.target.dimension());
-    let values = if own.is_empty() { Vec::new() } else { read_leading_rows(source, own.clone())?.1 };
+fn read_start(points: &dyn StartingPoints, team: Team, problem: &Problem) -> Result<Array2<f64>> {
+    let own = team.own();
+    let dimension = problem.target.dimension();
+    let values = if own.is_empty() { Vec::new() } else { points.rows(own.clone())? };
     let mut x = Array2::zeros((own.len(), dimension));
     rows_mut(&mut x)
         .zip(values.par_chunks(dimension))

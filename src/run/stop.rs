@@ -31,7 +31,8 @@ pub(crate) struct Watch {
 impl Watch {
     /// From now on SIGUSR1, SIGTERM and Ctrl-C only ask the run to stop. A second Ctrl-C ends it at once.
     pub(crate) fn start() -> Result<Self> {
-        let (is_signalled, is_interrupted) = (Arc::<AtomicBool>::default(), Arc::<AtomicBool>::default());
+        let is_signalled = Arc::<AtomicBool>::default();
+        let is_interrupted = Arc::<AtomicBool>::default();
         let register = || {
             flag::register_conditional_default(SIGINT, is_interrupted.clone())?;
             flag::register(SIGINT, is_interrupted.clone())?;

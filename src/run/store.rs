@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Options;
-use super::state::{Book, State};
+use super::metadata::Metadata;
+use super::state::{State, shards};
 use crate::analysis::Pool;
-use crate::comm::{Comm, Team};
+use crate::comm::{Comm, Dataset, Shards, Team};
 use crate::error::{Error, Result};
-use crate::io::checkpoint::{self, Checkpoint, Sheet};
+use crate::io::checkpoint::{self, Checkpoint};
 use crate::io::durable::{OutputLock, with_suffix};
-use crate::io::result_reader::ResultFile;
-use crate::job::{Identity, Job, Plan};
+use crate::io::result_reader::read_result;
+use crate::job::{Identity, Job};
 use crate::sampler::Ensemble;
 
 pub(super) enum Opening {
@@ -67,12 +67,13 @@ impl Store {
 
     pub(super) fn open(
         &self,
-        team: Team,
+        comm: &Comm,
         job: &mut Job,
         identity: &Identity,
-        Options { resume, force, .. }: Options,
+        resume: bool,
+        force: bool,
     ) -> Result<Opening> {
-        let (existing, present) = team.comm.on_root(|| {
+        let (existing, present) = comm.on_root(|| {
             Ok((self.existing(job, identity), self.checkpoints.each_ref().map(|path| path.exists())))
         })?;
         let saved: Vec<&PathBuf> = self
@@ -91,15 +92,15 @@ impl Store {
             return Ok(Opening::Finished);
         }
         if resume && !saved.is_empty() {
-            let state = self.resume(team, job, identity, &saved)?;
-            let may_replace = existing != Existing::Other || force || state.book.may_replace;
+            let state = self.resume(comm, job, identity, &saved)?;
+            let may_replace = existing != Existing::Other || force || state.metadata.may_replace;
             return if may_replace { Ok(Opening::Resumed(Box::new(state))) } else { Err(occupied()) };
         }
         if existing != Existing::Nothing && !force {
             return Err(occupied());
         }
         if let Some(path) = saved.first().filter(|_| !force)
-            && !matches!(read_book(team.comm, path), Ok(Ok((_, Book { is_complete: true, .. }))))
+            && !matches!(read_metadata(comm, path), Ok(Ok((_, Metadata { is_complete: true, .. }))))
         {
             return Err(Error::in_file(
                 path,
@@ -111,21 +112,22 @@ impl Store {
                 Error::in_file(path, format!("cannot be removed ({error}); choose another output with --out"))
             })
         };
-        team.comm.on_root(|| saved.iter().rev().try_for_each(remove))?;
+        comm.on_root(|| saved.iter().rev().try_for_each(remove))?;
         Ok(Opening::Fresh)
     }
 
     fn existing(&self, job: &Job, identity: &Identity) -> Existing {
         let compare = || -> Result<Existing> {
-            let file = ResultFile::open(&self.out)?;
-            let settings: toml::Table = file.text("job")?.parse().unwrap_or_default();
+            let file = read_result(&self.out, |_| 0)?;
+            let settings: toml::Table = file.text("job").parse().unwrap_or_default();
             let length = |settings: &toml::Table| {
                 (
                     settings.get("sampler").and_then(|sampler| sampler.get("iterations")).cloned(),
                     settings.get("refine").cloned(),
                 )
             };
-            Ok(match identity.changes_since(&file.json("identity")?, |_| true).is_empty() {
+            let is_same = |earlier: Identity| identity.changes_since(&earlier).is_empty();
+            Ok(match file.json("identity").is_some_and(is_same) {
                 true if length(&settings) == length(&job.record.settings) => Existing::ThisRun,
                 true => Existing::SamePath,
                 false => Existing::Other,
@@ -135,15 +137,15 @@ impl Store {
     }
 
     /// From the first of `saved` that is sound.
-    fn resume(&self, team: Team, job: &mut Job, identity: &Identity, saved: &[&PathBuf]) -> Result<State> {
+    fn resume(&self, comm: &Comm, job: &mut Job, identity: &Identity, saved: &[&PathBuf]) -> Result<State> {
         let mut damage: Option<Error> = None;
         for &path in saved {
-            let loaded = match read_book(team.comm, path)? {
-                Ok((file, mut book)) => {
-                    fit_to_job(&mut book, &job.plan, identity).map_err(|reason| {
+            let loaded = match read_metadata(comm, path)? {
+                Ok((file, mut metadata)) => {
+                    metadata.fit_to_job(&job.plan, identity).map_err(|reason| {
                         Error::in_file(path, format!("cannot be resumed: {reason}; undo that, or start again with --force and no --resume"))
                     })?;
-                    load(team, &file, book, &job.plan)
+                    load(comm, &file, metadata, job)
                 }
                 Err(error) => Err(error),
             };
@@ -152,17 +154,14 @@ impl Store {
                     if let Some(damage) = damage {
                         job.record.warn(format!("{damage}; falling back to the one before"));
                         // Left in place, it would displace the sound one at the next save.
-                        team.comm.on_root(|| {
-                            Ok(fs::rename(saved[0], with_suffix(saved[0], ".damaged")).is_ok())
-                        })?;
+                        comm.on_root(|| Ok(fs::rename(saved[0], with_suffix(saved[0], ".damaged")).is_ok()))?;
                     }
-                    state.book.values.apply(&mut job.problem.target);
-                    tracing::info!(
-                        "resuming from {} after {} iterations and {} sweeps",
-                        path.display(),
-                        state.book.iterations,
-                        state.book.sweeps
-                    );
+                    let Metadata { estimation, iterations, sweeps, .. } = &state.metadata;
+                    let done = match estimation {
+                        Some(estimation) => format!("{} rounds of estimation", estimation.rounds),
+                        None => format!("{iterations} iterations and {sweeps} sweeps"),
+                    };
+                    tracing::info!("resuming from {} after {done}", path.display());
                     return Ok(state);
                 }
                 Err(error) => damage = damage.or(Some(error)),
@@ -174,78 +173,60 @@ impl Store {
         )))
     }
 
-    pub(super) fn save(&self, team: Team, state: &mut State, plan: &Plan) -> Result<&Path> {
-        let (is_complete, State { book, ensemble, flow_sds, pool, .. }) = (state.is_complete(plan), state);
-        (book.is_complete, book.carried, book.pool) =
-            (is_complete, ensemble.carried.len(), pool.as_ref().map(Pool::book));
-        let mut sheets = vec![Sheet::new("x", team.shards, &ensemble.x)];
-        for (index, matrix) in ensemble.carried.iter().enumerate() {
-            sheets.push(Sheet::new(format!("carried_{index}"), team.shards, matrix));
+    pub(super) fn save(&self, comm: &Comm, state: &mut State, job: &Job) -> Result<&Path> {
+        state.metadata.is_complete = state.is_complete(&job.plan);
+        let State { metadata, ensemble, flow_sds, pool, .. } = state;
+        metadata.blocks =
+            ensemble.as_ref().map(|ensemble| ensemble.blocks.iter().map(|(name, _)| name.clone()).collect());
+        metadata.pool = pool.as_ref().map(Pool::metadata);
+
+        let shards = &shards(comm, metadata, job);
+        let mut datasets = Vec::new();
+        if let Some(Ensemble { x, blocks }) = ensemble {
+            datasets.push(Dataset::new("x", shards, x));
+            datasets.extend(blocks.iter().map(|(name, block)| Dataset::new(name, shards, block)));
         }
-        sheets.extend(flow_sds.iter().map(|sds| Sheet::on_root("flow_sds", team.comm, sds)));
-        sheets.extend(pool.iter_mut().flat_map(|pool| pool.sheets(team)));
-        let ([newest, previous], book) =
-            (&self.checkpoints, serde_json::to_string(book).expect("the book is plain data"));
-        checkpoint::write(team.comm, newest, previous, &book, &sheets).map(|()| newest.as_path())
+        datasets.extend(flow_sds.iter().map(|sds| Dataset::on_root("flow_sds", comm, sds)));
+        datasets.extend(pool.iter_mut().flat_map(|pool| pool.datasets(Team { comm, shards })));
+        let [newest, previous] = &self.checkpoints;
+        let metadata = serde_json::to_string(metadata).expect("plain data");
+        checkpoint::write(comm, newest, previous, &metadata, &datasets).map(|()| newest.as_path())
     }
 
     /// A checkpoint that cannot be written is no reason to throw away the run that is in memory.
-    pub(super) fn save_or_warn(&self, team: Team, state: &mut State, plan: &Plan) {
-        if let Err(error) = self.save(team, state, plan) {
+    pub(super) fn save_or_warn(&self, comm: &Comm, state: &mut State, job: &Job) {
+        if let Err(error) = self.save(comm, state, job) {
             tracing::warn!("{error}. The run goes on, and earlier checkpoints are intact");
         }
     }
 }
 
 /// The inner error is for a damaged file.
-fn read_book<'a>(comm: &'a Comm, path: &Path) -> Result<Result<(Checkpoint<'a>, Book)>> {
-    match Checkpoint::open(comm, path).and_then(|file| Ok((file.book()?, file))) {
-        Ok((text, file)) => {
-            let book = serde_json::from_str(&text?)
-                .map_err(|error| Error::in_file(path, format!("the checkpoint is damaged ({error})")));
-            Ok(book.map(|book| (file, book)))
-        }
-        Err(error) => Ok(Err(error)),
-    }
+fn read_metadata<'a>(comm: &'a Comm, path: &Path) -> Result<Result<(Checkpoint<'a>, Metadata)>> {
+    let (stored, file) = match Checkpoint::open(comm, path).and_then(|file| Ok((file.metadata()?, file))) {
+        Ok(opened) => opened,
+        Err(damage) => return Ok(Err(damage)),
+    };
+    let (version, text) = stored?;
+    let damaged = |error| Error::in_file(path, format!("the checkpoint is damaged ({error})"));
+    Ok(Metadata::parse(version, &text).map(|metadata| (file, metadata)).map_err(damaged))
 }
 
-/// Says why the job cannot go on from this book, if it cannot.
-fn fit_to_job(book: &mut Book, plan: &Plan, identity: &Identity) -> std::result::Result<(), String> {
-    let changes = identity.changes_since(&book.identity, |_| true);
-    if !changes.is_empty() {
-        return Err(changes.join(", and "));
-    }
-    let (iterations, sweeps) = (plan.iterations, plan.sweeps());
-    if book.iterations > iterations || (book.sweeps > 0 && book.iterations < iterations) {
-        let refined = if book.sweeps > 0 { " and has begun to refine" } else { "" };
-        return Err(format!(
-            "sampler.iterations is now {iterations}, but it has done {}{refined}",
-            book.iterations
-        ));
-    }
-    if book.sweeps > sweeps {
-        return Err(format!("refine.sweeps is now {sweeps}, but it has done {}", book.sweeps));
-    }
-    // Pooled sweeps cannot be taken out again, so a longer warm-up counts only if it discards them all.
-    let warmup = plan.refinement.as_ref().map_or(0, |refinement| refinement.warmup);
-    if warmup >= book.sweeps && warmup != book.warmup {
-        (book.warmup, book.pool) = (warmup, None);
-    }
-    book.warmup = book.warmup.min(sweeps.saturating_sub(1));
-    Ok(())
-}
-
-fn load(team: Team, file: &Checkpoint, book: Book, plan: &Plan) -> Result<State> {
-    let by_particle = |name: &str| file.matrix(name, Some(team.shards));
-    let carried = (0..book.carried).map(|index| by_particle(&format!("carried_{index}")));
-    let ensemble = Ensemble { x: by_particle("x")?, carried: carried.collect::<Result<_>>()? };
-    let pool = book.pool.as_ref().zip(plan.refinement.as_ref());
-    let pool = pool.map(|(pool, refinement)| Pool::restore(&refinement.pool, pool, team, file));
+fn load(comm: &Comm, file: &Checkpoint, metadata: Metadata, job: &Job) -> Result<State> {
+    let shards = &shards(comm, &metadata, job);
+    let read = |name: &str, shards: Option<&Shards>| file.matrix(name, shards);
+    let ensemble = metadata.blocks.as_ref().map(|names| {
+        let blocks = names.iter().map(|name| Ok((name.clone(), read(name, Some(shards))?)));
+        Ok::<_, Error>(Ensemble { x: read("x", Some(shards))?, blocks: blocks.collect::<Result<_>>()? })
+    });
+    let pool = metadata.pool.as_ref().zip(job.plan.refinement.as_ref());
+    let pool =
+        pool.map(|(pool, refinement)| Pool::restore(&refinement.pool, pool, Team { comm, shards }, &read));
     Ok(State {
-        ensemble,
-        moving: Duration::ZERO,
+        ensemble: ensemble.transpose()?,
         pool: pool.transpose()?,
-        flow_sds: (book.sweeps > 0).then(|| file.matrix("flow_sds", None)).transpose()?,
-        book,
+        flow_sds: (metadata.sweeps > 0).then(|| read("flow_sds", None)).transpose()?,
+        moving: Duration::ZERO,
+        metadata,
     })
 }

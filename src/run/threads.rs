@@ -1,7 +1,6 @@
 //! How many threads a rank should run, and warnings about how it was launched.
 
 use crate::comm::Comm;
-use crate::math::dense::keep_lapack_to_one_thread;
 
 /// Whether each CPU is among those a process may use.
 type Mask = Vec<u8>;
@@ -10,7 +9,7 @@ fn variable(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.parse().ok().filter(|&count| count > 0)
 }
 
-fn count(mask: &[u8]) -> usize {
+fn cpus(mask: &[u8]) -> usize {
     mask.iter().filter(|&&is_set| is_set != 0).count()
 }
 
@@ -31,23 +30,19 @@ fn mask_of(_: Option<u32>) -> Option<Mask> {
 fn fair_share(own: &[u8], node: &[Mask], allowed: usize) -> usize {
     let sharers = |cpu: usize| node.iter().filter(|mask| mask[cpu] != 0).count() as f64;
     let share: f64 = (0..own.len()).filter(|&cpu| own[cpu] != 0).map(|cpu| sharers(cpu).recip()).sum();
-    let quota = if allowed < count(own) { allowed / node.len() } else { usize::MAX };
+    let quota = if allowed < cpus(own) { allowed / node.len() } else { usize::MAX };
     ((share + 1e-6) as usize).min(quota).max(1)
 }
 
-/// Starts the thread pool, unless the calling program has already.
-pub(crate) fn start(comm: &Comm, requested: Option<usize>) {
+/// The threads that this rank should run.
+pub(crate) fn count(comm: &Comm, requested: Option<usize>) -> usize {
     let allowed = std::thread::available_parallelism().map_or(1, usize::from);
     let own = mask_of(None).unwrap_or_else(|| vec![1; allowed]);
-    let (node, requested) = (comm.gather_on_node(&own), requested.or(variable("RAYON_NUM_THREADS")));
+    let node = comm.gather_on_node(&own);
+    let requested = requested.or(variable("RAYON_NUM_THREADS"));
     let share = fair_share(&own, &node, allowed).min(variable("SLURM_CPUS_PER_TASK").unwrap_or(usize::MAX));
-    let threads = requested.unwrap_or(share);
-    keep_lapack_to_one_thread();
-    // The calling thread is one of the pool, so that a single thread pays for no hand-over.
-    rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global().ok();
-
     let used = (0..own.len()).filter(|&cpu| node.iter().any(|mask| mask[cpu] != 0)).count();
-    let offered = mask_of(Some(std::os::unix::process::parent_id())).map_or(0, |launcher| count(&launcher));
+    let offered = mask_of(Some(std::os::unix::process::parent_id())).map_or(0, |launcher| cpus(&launcher));
     let offered = offered.min(variable("SLURM_CPUS_ON_NODE").unwrap_or(usize::MAX));
     if launched_ranks().is_some() && used < offered {
         tracing::warn!(
@@ -60,6 +55,7 @@ pub(crate) fn start(comm: &Comm, requested: Option<usize>) {
             "the launcher started {launched} processes, but each is a separate one-rank job; use brwp-dist with the mpirun of the MPI that it was built with, or `srun --mpi=pmix`"
         );
     }
+    requested.unwrap_or(share)
 }
 
 /// What Open MPI's, MPICH's or Slurm's launcher says that it started.
@@ -73,8 +69,9 @@ mod tests {
 
     #[test]
     fn ranks_split_the_cpus_that_they_share() {
-        let (all, low, high) =
-            (vec![1; 12], [vec![1; 6], vec![0; 6]].concat(), [vec![0; 6], vec![1; 6]].concat());
+        let all = vec![1; 12];
+        let low = [vec![1; 6], vec![0; 6]].concat();
+        let high = [vec![0; 6], vec![1; 6]].concat();
         assert_eq!(fair_share(&all, &vec![all.clone(); 3], 12), 4);
         assert_eq!(fair_share(&all, &vec![all.clone(); 16], 12), 1);
         assert_eq!(fair_share(&low, &[low.clone(), low.clone(), high], 6), 3);

@@ -1,6 +1,6 @@
 //! BRWP-splitting: the paper's Algorithm 1.
 
-use super::{Ensemble, Sampler, Seen, Step, Target};
+use super::{Ensemble, Flow, Step, StepStatistics, Target};
 use crate::kernel::Kernel;
 use crate::math::vector::add_scaled;
 
@@ -17,12 +17,12 @@ impl Brwp {
     }
 }
 
-impl Sampler for Brwp {
+impl Flow for Brwp {
     /// y = x − h∇f(x), then x = y + ½(prox(y) − m).
-    fn step(&self, step: Step, h: f64, Ensemble { x, .. }: &mut Ensemble) -> Seen {
+    fn step(&self, step: Step, h: f64, Ensemble { x, .. }: &mut Ensemble) -> StepStatistics {
         let potentials = step.with_gradients(x, |_, x, gradient| add_scaled(x, -h, gradient));
         let self_weights = self.kernel.half_step(step.team, x, &*step.target.prior, h, step.target.beta);
-        Seen { potentials, self_weights, ..Seen::default() }
+        StepStatistics { potentials, self_weights, ..StepStatistics::default() }
     }
 
     fn copies(&self) -> usize {

@@ -1,15 +1,16 @@
 //! The Moreau–Yosida unadjusted Langevin algorithm (Durmus, Moulines and Pereyra 2018), with smoothing 2h.
 
-use super::{Ensemble, Sampler, Seen, Step};
+use super::{Ensemble, Flow, Step, StepStatistics};
 use crate::math::random::Purpose;
 use crate::math::scratch::scratch;
 
 pub(super) struct Myula;
 
-impl Sampler for Myula {
+impl Flow for Myula {
     /// x ← x − h∇f(x) − ½(x − prox₂ₕ(x)) + √(2h/β)·ξ.
-    fn step(&self, step: Step, h: f64, Ensemble { x, .. }: &mut Ensemble) -> Seen {
-        let (target, stream) = (step.target, step.streams(Purpose::Flow));
+    fn step(&self, step: Step, h: f64, Ensemble { x, .. }: &mut Ensemble) -> StepStatistics {
+        let target = step.target;
+        let stream = step.streams(Purpose::Flow);
         let potentials = step.with_gradients(x, |particle, x, gradient| {
             let mut prox = scratch(x.len());
             target.prior.prox(x, 2.0 * h, &mut prox);
@@ -18,7 +19,7 @@ impl Sampler for Myula {
             }
             stream(particle).add_normal(x, (2.0 * h / target.beta).sqrt());
         });
-        Seen { potentials, ..Seen::default() }
+        StepStatistics { potentials, ..StepStatistics::default() }
     }
 
     fn copies(&self) -> usize {

@@ -5,49 +5,70 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::{Ensemble, Options, Sampler, Seen, Step, Target};
+use super::{Ensemble, Flow, FlowOptions, Step, StepStatistics, Target};
 use crate::kernel::Kernel;
 use crate::math::rows::{rows, rows_mut};
 use crate::math::scratch::scratch;
 use crate::math::vector::add_scaled;
-use crate::model::LeastSquares;
+use crate::model::Model;
 use crate::operator::{Differences, Operator};
-use crate::prior::{Elementwise, TotalVariation};
+use crate::prior::{Elementwise, Term, TotalVariation};
 
 pub(super) struct PrimalDual {
-    options: Options,
+    options: FlowOptions,
     differences: Differences,
     /// f pixel by pixel, if the kernel can use its envelope. If not, u takes a gradient step on f.
     fidelity: Option<Elementwise>,
 }
 
 impl PrimalDual {
-    pub(super) fn new(target: &Target, options: Options) -> Self {
-        let prior = target.prior.downcast::<TotalVariation>().expect("chosen for this prior");
-        let fidelity = target.model.downcast::<LeastSquares>().and_then(LeastSquares::as_elementwise);
-        let fidelity = fidelity.filter(|_| !matches!(options.kernel, Kernel::Gaussian(_)));
-        Self { options, differences: prior.differences, fidelity }
+    pub(super) fn new(target: &Target, prior: &TotalVariation, options: FlowOptions) -> Self {
+        let fidelity = pixelwise(target).filter(|_| !matches!(options.kernel, Kernel::Gaussian(_)));
+        Self { options, differences: prior.differences.clone(), fidelity }
     }
 }
 
-impl Sampler for PrimalDual {
+/// f pixel by pixel, up to a constant, if it is a sum of squares of some pixels' errors.
+fn pixelwise(target: &Target) -> Option<Elementwise> {
+    let model = target.model.measurement()?;
+    if !model.family().is_gaussian() || !model.operator().is_selection() {
+        return None;
+    }
+    let len = model.dimension();
+    let mut weights = vec![0.0; len];
+    model.operator().normal(&vec![1.0; len], &mut weights);
+    let term = |(weight, centre): (f64, f64)| Term {
+        ridge: weight * model.family().precision(),
+        centre,
+        ..Term::FLAT
+    };
+    Some(Elementwise::new(weights.into_iter().zip(model.guess()).map(term).collect(), 0.0, len))
+}
+
+impl Flow for PrimalDual {
     /// p = Du and q = 0.
-    fn begin(&self, _: &Target, _: f64, u: &Array2<f64>) -> Vec<Array2<f64>> {
-        let mut carried = vec![Array2::zeros((u.nrows(), self.differences.output_len())); 2];
-        rows(u).zip(rows_mut(&mut carried[0])).for_each(|(u, p)| self.differences.apply(u, p));
-        carried
+    fn begin(&self, _: &Target, _: f64, u: &Array2<f64>) -> Vec<(String, Array2<f64>)> {
+        let q = Array2::zeros((u.nrows(), self.differences.output_len()));
+        let mut p = q.clone();
+        rows(u).zip(rows_mut(&mut p)).for_each(|(u, p)| self.differences.apply(u, p));
+        vec![("differences".into(), p), ("dual".into(), q)]
     }
 
-    fn step(&self, step: Step, h: f64, Ensemble { x: u, carried }: &mut Ensemble) -> Seen {
-        let ([p, q], Step { team, target, .. }) = (carried.as_mut_array().expect("p and q"), step);
-        let (differences, kernel, lambda) = (self.differences, self.options.kernel, target.prior.lambda());
+    fn step(&self, step: Step, h: f64, Ensemble { x: u, blocks }: &mut Ensemble) -> StepStatistics {
+        let [(_, p), (_, q)] = blocks.as_mut_array().expect("p and q");
+        let Step { team, target, .. } = step;
+        let differences = &self.differences;
+        let kernel = self.options.kernel;
+        let lambda = target.prior.l1_of_differences().expect("chosen for this ability").lambda;
         let gamma = self.options.gamma.unwrap_or(2.0 * lambda);
         // The default keeps 9hτγ² at 0.9.
         let tau = self.options.tau.unwrap_or(0.1 / (h * gamma * gamma));
 
         // u½ = u + hγDᵀq and p½ = p − hγq. The old u and p enter q now, so that neither need be kept.
         let first_half = rows_mut(u).zip(rows_mut(p)).zip(rows_mut(q)).map(|((u, p), q)| {
-            let (mut gradient, mut pull, mut gap) = (scratch(u.len()), scratch(u.len()), scratch(p.len()));
+            let mut gradient = scratch(u.len());
+            let mut pull = scratch(u.len());
+            let mut gap = scratch(p.len());
             let potential = target.model.value_and_gradient(u, &mut gradient) + target.prior.value(u);
             differences.apply(u, &mut gap);
             add_scaled(&mut gap, -1.0, p);
@@ -68,13 +89,13 @@ impl Sampler for PrimalDual {
 
         // q⁺ = clip(q + τγ((2p⁺ − p) − D(2u⁺ − u))).
         rows(u).zip(rows(p)).zip(rows_mut(q)).for_each(|((u, p), q)| {
-            let mut slopes = scratch(p.len());
-            differences.apply(u, &mut slopes);
-            for ((q, p), slope) in q.iter_mut().zip(p).zip(slopes.iter()) {
-                *q = (*q + 2.0 * tau * gamma * (p - slope)).clamp(-1.0, 1.0);
+            let mut of_u = scratch(p.len());
+            differences.apply(u, &mut of_u);
+            for ((q, p), difference) in q.iter_mut().zip(p).zip(of_u.iter()) {
+                *q = (*q + 2.0 * tau * gamma * (p - difference)).clamp(-1.0, 1.0);
             }
         });
-        Seen { potentials, self_weights, ..Seen::default() }
+        StepStatistics { potentials, self_weights, ..StepStatistics::default() }
     }
 
     fn carried(&self) -> usize {

@@ -3,7 +3,7 @@
 use ndarray::{Array2, Zip};
 use rayon::prelude::*;
 
-use super::{Ensemble, Sampler, Seen, Step};
+use super::{Ensemble, Flow, Step, StepStatistics};
 use crate::comm::Team;
 use crate::kernel::{Attention, centred};
 use crate::math::dense::product;
@@ -13,30 +13,34 @@ use crate::math::stats::{mean, median};
 
 pub(super) struct Svgd;
 
-impl Sampler for Svgd {
+impl Flow for Svgd {
     /// x_i ← x_i + (h/S) Σ_j k_ij(−∇V_j + (precision/β)(x_i − x_j)). S is the mean of Σ_j k_ij, in place of the
     /// usual N, so that h means what it does in the other methods at any N.
-    fn step(&self, step: Step, h: f64, Ensemble { x, .. }: &mut Ensemble) -> Seen {
-        let (Step { team, target, .. }, (potentials, slopes)) = (step, step.potentials_and_slopes(x));
+    fn step(&self, step: Step, h: f64, Ensemble { x, .. }: &mut Ensemble) -> StepStatistics {
+        let Step { team, target, .. } = step;
+        let (potentials, gradients) = step.potentials_and_gradients(x);
         let keys = centred(team, x);
         let bandwidth = median_distance_squared(team, &keys).max(1e-12 * target.narrowest_sd().powi(2));
         let precision = 2.0 * (team.shards.total() as f64).ln_1p() / bandwidth;
         let mut values = spare(x.dim());
         Zip::from(&mut *values)
             .and(&*keys)
-            .and(&*slopes)
-            .par_for_each(|value, key, slope| *value = -precision / target.beta * key - slope);
+            .and(&*gradients)
+            .par_for_each(|value, key, gradient| *value = -precision / target.beta * key - gradient);
         let attention = Attention::new(team, &keys, Some(&values), &vec![0.0; x.nrows()], precision);
         let sums: Vec<f64> = attention.self_weights.iter().map(|weight| weight.recip()).collect();
         let mean_sum = mean(&team.comm.gather_rows(team.shards, &sums, 1));
-        rows_mut(x).zip(rows(&slopes)).zip(rows(&attention.pulls)).zip(sums).for_each(
-            |(((x, slope), pull), sum)| {
+        rows_mut(x).zip(rows(&gradients)).zip(rows(&attention.pulls)).zip(sums).for_each(
+            |(((x, gradient), pull), sum)| {
                 let rate = h * sum / mean_sum;
-                x.iter_mut().zip(slope).zip(pull).for_each(|((x, slope), pull)| *x += rate * (pull - slope));
+                x.iter_mut()
+                    .zip(gradient)
+                    .zip(pull)
+                    .for_each(|((x, gradient), pull)| *x += rate * (pull - gradient));
             },
         );
         target.project(x);
-        Seen { potentials, ..Seen::default() }
+        StepStatistics { potentials, ..StepStatistics::default() }
     }
 
     fn copies(&self) -> usize {
@@ -46,7 +50,8 @@ impl Sampler for Svgd {
 
 /// Among the first particles: as many as every rank can hold at no great cost.
 fn median_distance_squared(team: Team, keys: &Array2<f64>) -> f64 {
-    let (width, few) = (keys.ncols(), team.shards.first(((1 << 18) / keys.ncols()).clamp(8, 256)));
+    let width = keys.ncols();
+    let few = team.shards.first(((1 << 18) / keys.ncols()).clamp(8, 256));
     let sample = team.comm.gather_rows(&few, &flat(keys)[..few.range(team.comm.rank()).len() * width], width);
     let sample = Array2::from_shape_vec((few.total(), width), sample).expect("one row a particle");
     let gram = product(sample.view(), sample.t());

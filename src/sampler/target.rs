@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::math::rows::rows_mut;
 use crate::model::Model;
@@ -13,7 +14,27 @@ pub(crate) struct Target {
     pub beta: f64,
 }
 
+/// The values that a job may leave to the data.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Parameters {
+    /// The prior's, such as λ.
+    pub hyperparameter: Vec<f64>,
+    pub noise_sd: Option<f64>,
+}
+
 impl Target {
+    pub(crate) fn parameters(&self) -> Parameters {
+        Parameters {
+            hyperparameter: self.prior.hyperparameter(),
+            noise_sd: self.model.noise().map(|noise| noise.sd),
+        }
+    }
+
+    pub(crate) fn set_parameters(&mut self, parameters: &Parameters) {
+        self.prior.set_hyperparameter(&parameters.hyperparameter);
+        parameters.noise_sd.into_iter().for_each(|sd| self.model.set_noise_sd(sd));
+    }
+
     pub(crate) fn dimension(&self) -> usize {
         self.model.dimension()
     }

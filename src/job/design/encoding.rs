@@ -38,7 +38,8 @@ impl Predictor {
             return Ok(Self { name, column, levels: None });
         }
         let (levels, spellings) = distinct_levels(rows.iter().map(|&row| table.cell(row, column)));
-        let (count, shown) = (levels.len(), quoted(&name));
+        let count = levels.len();
+        let shown = quoted(&name);
         let is_identifier = is_identifier(count, rows.len());
         if is_identifier || count > MAX_LEVELS {
             let cause = if is_identifier {
@@ -46,7 +47,8 @@ impl Predictor {
             } else {
                 format!("past the limit of {MAX_LEVELS} levels")
             };
-            let (rows, example) = (rows.len(), quoted(&levels[0]));
+            let rows = rows.len();
+            let example = quoted(&levels[0]);
             let found =
                 format!("column {shown} has {count} different texts in {rows} rows, such as {example}");
             return Err(Error::in_file(table.path(), format!("{found}, {cause}; list it in model.exclude")));
@@ -151,7 +153,8 @@ impl Encoding {
     }
 
     fn match_positions(&self, table: &Table) -> Result<Vec<usize>> {
-        let (width, count) = (table.names().len(), self.predictors.len());
+        let width = table.names().len();
+        let count = self.predictors.len();
         let fitted = self.predictors.iter().map(|predictor| predictor.column);
         let columns: Vec<_> = if width == self.table_width {
             fitted.collect()

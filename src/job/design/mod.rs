@@ -16,14 +16,7 @@ pub(crate) use self::survey::Survey;
 use crate::error::{Error, Result};
 use crate::io::fault::quoted;
 use crate::io::table::{Table, is_missing};
-
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum ColumnRef {
-    /// Matches in any letter case.
-    Name(String),
-    /// From 0, not counting row names.
-    Number(usize),
-}
+use crate::spec::ColumnRef;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct DesignRequest {
@@ -94,7 +87,8 @@ fn choose_columns(table: &Table, request: &DesignRequest) -> Result<(usize, Vec<
         )));
     }
     if request.target.is_none() {
-        let (path, name) = (table.path().display(), quoted(&table.names()[target]));
+        let path = table.path().display();
+        let name = quoted(&table.names()[target]);
         tracing::info!("{path}: the target is the last column, {name} (model.target chooses)");
     }
     Ok((target, (0..is_excluded.len()).filter(|&column| column != target && !is_excluded[column]).collect()))
@@ -127,7 +121,8 @@ fn complete_rows(table: &Table, columns: &[usize], drop_missing: bool) -> Result
         return Err(Error::in_file(table.path(), message));
     }
     if rows.len() < all.len() {
-        let (path, dropped) = (table.path().display(), all.len() - rows.len());
+        let path = table.path().display();
+        let dropped = all.len() - rows.len();
         tracing::info!("{path}: dropped {dropped} of {} rows for missing values", all.len());
     }
     Ok(rows)

@@ -18,7 +18,8 @@ pub(crate) struct Survey {
 
 impl Survey {
     pub(crate) fn of(table: &Table, target: Option<&str>, binary_target: bool) -> Result<Self> {
-        let (columns, all_rows) = (0..table.names().len(), 0..table.row_count());
+        let columns = 0..table.names().len();
+        let all_rows = 0..table.row_count();
         let filled =
             |column| all_rows.clone().filter(|&row| !is_missing(table.cell(row, column))).collect::<Vec<_>>();
         let distinct = |column, rows: &[usize]| {
@@ -26,7 +27,8 @@ impl Survey {
         };
         let objection = |column: usize| {
             let rows = filled(column);
-            let (count, is_numeric) = (distinct(column, &rows), table.holds_numbers(column, &rows));
+            let count = distinct(column, &rows);
+            let is_numeric = table.holds_numbers(column, &rows);
             let counts_rows =
                 |first: usize| all_rows.clone().all(|row| table.cell(row, column).parse() == Ok(row + first));
             let is_named_id =

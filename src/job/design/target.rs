@@ -64,7 +64,9 @@ pub(super) fn binary(
     }
     let labels = [label(found[0]), label(found[1])];
     if labels != ["0", "1"] {
-        let (path, zero, one) = (table.path().display(), quoted(&labels[0]), quoted(&labels[1]));
+        let path = table.path().display();
+        let zero = quoted(&labels[0]);
+        let one = quoted(&labels[1]);
         let hint = if positive.is_none() { " (model.positive chooses)" } else { "" };
         tracing::info!("{path}: in column {name}, {one} is 1 and {zero} is 0{hint}");
     }

@@ -67,7 +67,9 @@ fn finite_extremes<S: Simd>(simd: S, entries: &[f64]) -> Option<(f64, f64)> {
         || {
             let first = Lanes::splat(simd, entries[0]);
             // 0·x is zero unless x is infinite or NaN.
-            let (mut low, mut high, mut poison) = (first, first, Lanes::splat(simd, 0.0));
+            let mut low = first;
+            let mut high = first;
+            let mut poison = Lanes::splat(simd, 0.0);
             for at in (0..entries.len()).step_by(S::F64_LANES) {
                 let entry = Lanes::load_or(simd, entries, at, entries[0]);
                 (low, high, poison) = (low.min(entry), high.max(entry), poison + entry * 0.0);

@@ -18,9 +18,11 @@ pub(super) fn means<S: Simd>(simd: S, sources: Column, targets: &[f64], means: &
                 let (shift, _) = heaviest(simd, sources, target, zero);
                 // A target can lie far from its mean, so distances from it would lose digits.
                 let (peak, origin) = heaviest(simd, sources, target, shift);
-                let (mut mass, mut moment) = (zero, zero);
+                let mut mass = zero;
+                let mut moment = zero;
                 for (&value, &log_weight) in sources.values.iter().zip(sources.log_weights) {
-                    let (value, log_weight) = (Lanes::splat(simd, value), Lanes::splat(simd, log_weight));
+                    let value = Lanes::splat(simd, value);
+                    let log_weight = Lanes::splat(simd, log_weight);
                     let weight = (logit(log_weight - shift, (value - target) * per_width) - peak).exp();
                     (mass, moment) = (mass + weight, weight.mul_add(value - origin, moment));
                 }
@@ -34,7 +36,8 @@ pub(super) fn means<S: Simd>(simd: S, sources: Column, targets: &[f64], means: &
 #[inline(always)]
 fn heaviest<S: Simd>(simd: S, sources: Column, target: Lanes<S>, shift: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
     let per_width = sources.width.recip();
-    let (mut peak, mut place) = (Lanes::splat(simd, f64::NEG_INFINITY), target);
+    let mut peak = Lanes::splat(simd, f64::NEG_INFINITY);
+    let mut place = target;
     for (&value, &log_weight) in sources.values.iter().zip(sources.log_weights) {
         let value = Lanes::splat(simd, value);
         let logit = logit(Lanes::splat(simd, log_weight) - shift, (value - target) * per_width);

@@ -132,7 +132,8 @@ impl<S: Simd> Lanes<S> {
         }
         // Even and odd terms apart: two short chains in place of one long one.
         let square = rest * rest;
-        let (mut even, mut odd) = (Self::splat(simd, TAYLOR[10]), Self::splat(simd, TAYLOR[11]));
+        let mut even = Self::splat(simd, TAYLOR[10]);
+        let mut odd = Self::splat(simd, TAYLOR[11]);
         for k in (0..5).rev() {
             even = even.mul_add(square, Self::splat(simd, TAYLOR[2 * k]));
             odd = odd.mul_add(square, Self::splat(simd, TAYLOR[2 * k + 1]));

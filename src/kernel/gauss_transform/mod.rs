@@ -81,7 +81,8 @@ impl WithSimd for SolveColumns<'_> {
 
     fn with_simd<S: Simd>(self, simd: S) {
         let GaussTransform { solver, values, log_weights, means, .. } = self.transform;
-        let (len, wanted) = (values.len() / PANEL, self.targets.len());
+        let len = values.len() / PANEL;
+        let wanted = self.targets.len();
         let column = |c: usize| Column {
             values: &values[c * len..][..len],
             log_weights: &log_weights[c * len..][..len],

@@ -39,7 +39,8 @@ pub(super) fn means<S: Simd>(
     means: &mut [f64],
     scratch: &mut Scratch,
 ) {
-    let (first, last) = (targets[0], targets[targets.len() - 1]);
+    let first = targets[0];
+    let last = targets[targets.len() - 1];
     let middle = first + (last - first) / 2.0;
     let weights = scratch.take(scratch_len(sources.len()));
     direct::logits(simd, sources, middle, weights);
@@ -50,14 +51,16 @@ pub(super) fn means<S: Simd>(
             // Sources are measured in units of the furthest, so that no power overflows.
             let furthest = (centre - sources.values[0]).max(sources.values[sources.len() - 1] - centre);
             let unit = furthest.max(f64::MIN_POSITIVE);
-            let (per_width, unit_in_widths) = (sources.width.recip(), unit / sources.width);
+            let per_width = sources.width.recip();
+            let unit_in_widths = unit / sources.width;
             let terms = terms_for((middle - first).max(last - middle) * per_width * unit_in_widths);
             let coefficients = coefficients(simd, sources.values, weights, centre, unit, terms);
 
             for at in (0..targets.len()).step_by(S::F64_LANES) {
                 let offset =
                     (Lanes::load_or(simd, targets, at, middle) - middle) * per_width * unit_in_widths;
-                let (mut mass, mut moment) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 0.0));
+                let mut mass = Lanes::splat(simd, 0.0);
+                let mut moment = Lanes::splat(simd, 0.0);
                 // The first moment is the derivative of the mass.
                 for &coefficient in coefficients[..terms].iter().rev() {
                     moment = moment.mul_add(offset, mass);
@@ -93,7 +96,8 @@ fn terms_for(exponent: f64) -> usize {
 /// Turns logits into weights, and returns the weighted mean of `values`.
 #[inline(always)]
 fn exponentiate_and_average<S: Simd>(simd: S, values: &[f64], logits: &mut [f64]) -> f64 {
-    let (mut mass, mut moment) = (Lanes::splat(simd, 0.0), Lanes::splat(simd, 0.0));
+    let mut mass = Lanes::splat(simd, 0.0);
+    let mut moment = Lanes::splat(simd, 0.0);
     for at in (0..logits.len()).step_by(S::F64_LANES) {
         let weight = Lanes::load(simd, logits, at).exp();
         weight.store(logits, at);
@@ -116,7 +120,8 @@ fn coefficients<S: Simd>(
     let zero = Lanes::splat(simd, 0.0);
     let mut moments = [zero; MAX_TERMS];
     for first in (0..values.len()).step_by(BATCH * S::F64_LANES) {
-        let (mut powers, mut offsets) = ([zero; BATCH], [zero; BATCH]);
+        let mut powers = [zero; BATCH];
+        let mut offsets = [zero; BATCH];
         for k in 0..BATCH {
             let at = first + k * S::F64_LANES;
             powers[k] = Lanes::load(simd, weights, at);
@@ -129,7 +134,8 @@ fn coefficients<S: Simd>(
             }
         }
     }
-    let (mut coefficients, mut per_factorial) = ([0.0; MAX_TERMS], 1.0);
+    let mut coefficients = [0.0; MAX_TERMS];
+    let mut per_factorial = 1.0;
     for k in 0..terms {
         per_factorial *= RECIPROCALS[k];
         coefficients[k] = moments[k].sum() * per_factorial;

@@ -3,7 +3,7 @@
 //! | path | taken when | error in widths |
 //! |---|---|---|
 //! | [`direct`] | there are few values | rounding |
-//! | [`Grid`] | the span is O(N) widths and the weights are not too steep | 8e-11 |
+//! | [`Gridding`] | the span is O(N) widths and the weights are not too steep | 8e-11 |
 //! | [`Split`] | a gap parts the values into groups that cannot see each other | 5e-12 a cut |
 //! | [`Tree`] | otherwise | 5e-12 |
 //!
@@ -15,7 +15,7 @@ use pulp::Simd;
 
 use super::column::Column;
 use super::direct;
-use super::grid::Grid;
+use super::grid::Gridding;
 use super::split::{self, Split};
 use super::tree::Tree;
 
@@ -33,7 +33,7 @@ pub(super) struct Solver {
 
 #[derive(Default)]
 struct Paths {
-    grid: Grid,
+    grid: Gridding,
     tree: Tree,
 }
 

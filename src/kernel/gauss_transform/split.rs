@@ -26,9 +26,11 @@ fn gap_around<S: Simd>(simd: S, values: &[f64], extent: Extent, cut: f64) -> f64
     simd.vectorize(
         #[inline(always)]
         || {
-            let (lowest, highest) = (Lanes::splat(simd, extent.lowest), Lanes::splat(simd, extent.highest));
+            let lowest = Lanes::splat(simd, extent.lowest);
+            let highest = Lanes::splat(simd, extent.highest);
             let cut = Lanes::splat(simd, cut);
-            let (mut below, mut above) = (lowest, highest);
+            let mut below = lowest;
+            let mut above = highest;
             for at in (0..values.len()).step_by(S::F64_LANES) {
                 let value = Lanes::load_or(simd, values, at, extent.lowest);
                 below = below.max(value.if_below(cut, value, lowest));
@@ -62,7 +64,8 @@ impl Split {
         let (log_weights, group_means) = rest.split_at_mut(len);
         let count_below =
             |range: Range<usize>| column.values[range].iter().filter(|&&value| value < cut).count();
-        let (skipped_below, wanted_below) = (count_below(0..targets.start), count_below(targets.clone()));
+        let skipped_below = count_below(0..targets.start);
+        let wanted_below = count_below(targets.clone());
         let below = skipped_below + wanted_below + count_below(targets.end..len);
 
         // Each group keeps its order, so its targets are still a range.
@@ -88,7 +91,8 @@ impl Split {
 
 /// Where each value goes when the `below` values under `cut` move to the front.
 fn places(values: &[f64], cut: f64, below: usize) -> impl Iterator<Item = usize> {
-    let (mut low, mut high) = (0, below);
+    let mut low = 0;
+    let mut high = below;
     values.iter().map(move |&value| {
         let is_low = value < cut;
         let place = if is_low { low } else { high };

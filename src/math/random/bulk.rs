@@ -22,7 +22,8 @@ impl Bulk {
         for out in bits.as_chunks_mut::<LANES>().0 {
             for lane in 0..LANES {
                 out[lane] = a[lane].wrapping_add(d[lane]).rotate_left(23).wrapping_add(a[lane]);
-                let (mixed_c, mixed_d) = (c[lane] ^ a[lane], d[lane] ^ b[lane]);
+                let mixed_c = c[lane] ^ a[lane];
+                let mixed_d = d[lane] ^ b[lane];
                 (a[lane], b[lane], c[lane], d[lane]) = (
                     a[lane] ^ mixed_d,
                     b[lane] ^ mixed_c,
@@ -36,8 +37,9 @@ impl Bulk {
 
     #[inline(always)]
     fn fill(&mut self, values: &mut [f64], transform: impl Fn(&[u64; BLOCK], &mut [f64; BLOCK])) {
-        let (mut bits, (blocks, rest), mut spare) =
-            ([0; BLOCK], values.as_chunks_mut::<BLOCK>(), [0.0; BLOCK]);
+        let mut bits = [0; BLOCK];
+        let (blocks, rest) = values.as_chunks_mut::<BLOCK>();
+        let mut spare = [0.0; BLOCK];
         for block in blocks.iter_mut().chain((!rest.is_empty()).then_some(&mut spare)) {
             self.fill_bits(&mut bits);
             transform(&bits, block);
@@ -72,15 +74,15 @@ impl Bulk {
             values,
             #[inline(always)]
             |bits, out| {
-                let ((for_radii, for_angles), (xs, ys)) =
-                    (bits.split_at(BLOCK / 2), out.split_at_mut(BLOCK / 2));
+                let (for_radii, for_angles) = bits.split_at(BLOCK / 2);
+                let (xs, ys) = out.split_at_mut(BLOCK / 2);
                 for (x, &bits) in xs.iter_mut().zip(for_radii) {
                     *x = (-2.0 * log(uniform(bits))).sqrt();
                 }
                 for ((x, y), &bits) in xs.iter_mut().zip(ys).zip(for_angles) {
                     // Half an angle of the right half-plane; the radius takes a spare bit as its sign.
-                    let (sine, radius) =
-                        (sin(FRAC_PI_2 * (uniform(bits) - 0.5)), f64::from_bits(x.to_bits() ^ (bits << 63)));
+                    let sine = sin(FRAC_PI_2 * (uniform(bits) - 0.5));
+                    let radius = f64::from_bits(x.to_bits() ^ (bits << 63));
                     let square = sine * sine;
                     (*x, *y) = (radius * (1.0 - 2.0 * square), radius * 2.0 * sine * (1.0 - square).sqrt());
                 }
@@ -118,7 +120,8 @@ fn log(x: f64) -> f64 {
 #[inline(always)]
 fn sin(x: f64) -> f64 {
     const TAYLOR: [f64; 8] = {
-        let (mut terms, mut k) = ([1.0; 8], 1);
+        let mut terms = [1.0; 8];
+        let mut k = 1;
         while k < 8 {
             terms[k] = -terms[k - 1] / (2 * k * (2 * k + 1)) as f64;
             k += 1;
@@ -140,7 +143,8 @@ mod tests {
 
     #[test]
     fn each_lane_is_the_published_generator() {
-        let (mut bulk, mut bits) = (test_stream(1).bulk(), [0; BLOCK]);
+        let mut bulk = test_stream(1).bulk();
+        let mut bits = [0; BLOCK];
         let seed = bulk.0.map(|word| word[5].to_le_bytes());
         let mut reference = Xoshiro256PlusPlus::from_seed(seed.as_flattened().try_into().unwrap());
         bulk.fill_bits(&mut bits);
@@ -150,7 +154,8 @@ mod tests {
     #[test]
     fn log_and_sin_match_the_standard_library() {
         for k in 0..=50_000 {
-            let (x, angle) = ((-7.2e-4 * f64::from(k)).exp(), FRAC_PI_2 * (f64::from(k) / 50_000.0 - 0.5));
+            let x = (-7.2e-4 * f64::from(k)).exp();
+            let angle = FRAC_PI_2 * (f64::from(k) / 50_000.0 - 0.5);
             assert!(
                 (log(x) - x.ln()).abs() < 3e-14 && log(x) <= 0.0 && (sin(angle) - angle.sin()).abs() < 4e-16
             );

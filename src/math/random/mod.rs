@@ -72,7 +72,8 @@ impl Stream {
     /// Calls `each` with normals for every stretch of `0..len`, few enough at a time to stay in cache.
     #[inline(always)]
     pub(crate) fn with_normals(&mut self, len: usize, mut each: impl FnMut(usize, &[f64])) {
-        let (mut bulk, mut normals) = (self.bulk(), [0.0; 1024]);
+        let mut bulk = self.bulk();
+        let mut normals = [0.0; 1024];
         for first in (0..len).step_by(1024) {
             let normals = &mut normals[..(len - first).min(1024)];
             bulk.fill_normal(normals);
@@ -83,6 +84,22 @@ impl Stream {
     /// `count` different numbers below `bound`.
     pub(crate) fn choose(&mut self, bound: usize, count: usize) -> Vec<usize> {
         rand::seq::index::sample(&mut self.0, bound, count).into_vec()
+    }
+}
+
+/// A chain's random numbers for one sweep: its stream, and a bulk generator that is seeded from it once.
+pub(crate) struct Random {
+    pub stream: Stream,
+    bulk: Option<Bulk>,
+}
+
+impl Random {
+    pub(crate) fn new(stream: Stream) -> Self {
+        Self { stream, bulk: None }
+    }
+
+    pub(crate) fn bulk(&mut self) -> &mut Bulk {
+        self.bulk.get_or_insert_with(|| self.stream.bulk())
     }
 }
 

@@ -1,93 +1,62 @@
-//! Quadratic f with total variation.
+//! An image given the auxiliary point and a precision for each difference, a whole row or column at a time.
 //!
-//! An auxiliary point makes f diagonal, and a precision for each difference makes the prior Gaussian. Given its
-//! neighbours, a whole row or column is then a tridiagonal Gaussian, drawn exactly. Steps before a
-//! sweep's last mirror each line in its mean instead, as the elementwise kernel does.
+//! Given its neighbours, a line is a Gaussian with a tridiagonal precision, which forward filtering and backward
+//! sampling draws exactly (Carter and Kohn 1994).
 
-use super::{Gibbs, draw_precision};
-use crate::math::random::{Bulk, Stream};
-use crate::math::scratch::scratch;
+use super::auxiliary::{AUXILIARY, auxiliary_variance};
+use super::precisions::PRECISIONS;
+use super::update::{Chain, Context, Move, Update};
+use crate::math::random::Bulk;
+use crate::math::scratch::{Scratch, scratch};
 use crate::math::vector::{transpose, vectorized};
-use crate::model::LeastSquares;
-use crate::prior::TotalVariation;
-use crate::sampler::Target;
 
-/// The largest precision of a difference, over that of a pixel: beyond it the elimination would lose digits.
-const FIRMEST: f64 = 1e9;
+/// Of a difference, over that of a pixel: beyond it the elimination would lose digits.
+const LARGEST_PRECISION: f64 = 1e9;
 
-pub(super) struct Lines;
+pub(super) struct Lines(pub Move);
 
-impl Gibbs for Lines {
-    const NAME: &'static str = "auxiliary Gibbs by lines";
-    const AMBITION: (f64, f64) = (0.25, 48.0);
-
-    fn update(&self, target: &Target, steps: usize, x: &mut [f64], stream: &mut Stream) -> f64 {
-        let model = target.model.downcast::<LeastSquares>().expect("chosen for this model");
-        let (mut auxiliary, precision) = (scratch(x.len()), model.decoupled_variance(target.beta).recip());
-        let (value, mut bulk) = (model.decouple(x, target.beta, stream, &mut auxiliary), stream.bulk());
-        for step in 1..steps {
-            // Two mirrorings in a row would nearly cancel, so the directions take turns.
-            let moves = [0, 1].map(|direction| (step % 2 == direction).then_some(Move::Mirror));
-            move_lines(target, &auxiliary, precision, moves, x, &mut bulk);
-            model.reflect_auxiliary(x, &mut auxiliary);
+impl Update for Lines {
+    fn apply(&self, Context { target, repetition, .. }: Context, chain: &mut Chain) {
+        let space = target.prior.l1_of_differences().expect("chosen for this ability").differences.space();
+        let precision = auxiliary_variance(target).recip();
+        // Two mirrorings in a row would nearly cancel, so the directions take turns.
+        let moves_columns = self.0 == Move::Draw || repetition % 2 == 0;
+        let moves_rows = self.0 == Move::Draw || repetition % 2 == 1;
+        let all_edges = chain.blocks.read(PRECISIONS);
+        let parts = chain.x.chunks_exact_mut(space.points());
+        let centres = chain.blocks.read(AUXILIARY).chunks_exact(space.points());
+        let edges = all_edges.chunks_exact(all_edges.len() / space.parts());
+        for ((u, centres), edges) in parts.zip(centres).zip(edges) {
+            let [across, down] = padded(edges, space.rows(), space.columns(), LARGEST_PRECISION * precision);
+            let field = Field { width: space.columns(), precision, centres, down: &down, across: &across };
+            if moves_columns {
+                field.move_columns(self.0, u, chain.random.bulk());
+            }
+            if moves_rows {
+                field.move_rows(self.0, u, chain.random.bulk());
+            }
         }
-        move_lines(target, &auxiliary, precision, [Some(Move::Draw); 2], x, &mut bulk);
-        value
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Move {
-    Draw,
-    Mirror,
-}
-
-/// Draws the ties afresh, then moves the columns, the rows or both.
-fn move_lines(
-    target: &Target,
-    auxiliary: &[f64],
-    precision: f64,
-    [columns, rows]: [Option<Move>; 2],
-    x: &mut [f64],
-    bulk: &mut Bulk,
-) {
-    let prior = target.prior.downcast::<TotalVariation>().expect("chosen for this prior");
-    let (grid, rate) = (prior.differences.0, target.beta * prior.lambda);
-    for (u, centres) in x.chunks_exact_mut(grid.pixels()).zip(auxiliary.chunks_exact(grid.pixels())) {
-        let [mut down, mut across] = [grid.columns, 1].map(|lag| {
-            let (mut ties, mut uniforms) = (scratch(u.len()), scratch(u.len()));
-            bulk.fill_normal(&mut ties);
-            bulk.fill_uniform(&mut uniforms);
-            vectorized!({
-                let (rate, firmest, pairs) = (rate, FIRMEST * precision, u[lag..].iter().zip(&*u));
-                for ((tie, &uniform), (next, here)) in ties.iter_mut().zip(uniforms.iter()).zip(pairs) {
-                    *tie = draw_precision(rate, next - here, *tie, uniform).min(firmest);
-                }
-            });
-            ties
-        });
-        down[u.len() - grid.columns..].fill(0.0);
-        across[grid.columns - 1..].iter_mut().step_by(grid.columns).for_each(|tie| *tie = 0.0);
-        if let Some(how) = columns {
-            Field { width: grid.columns, precision, centres, down: &down, across: &across }
-                .move_columns(how, u, bulk);
+/// The edge precisions across and down, each laid out as an image.
+fn padded(edges: &[f64], rows: usize, columns: usize, largest: f64) -> [Scratch; 2] {
+    let (edges_across, edges_down) = edges.split_at(rows * (columns - 1));
+    let mut across = scratch(rows * columns);
+    let mut down = scratch(rows * columns);
+    vectorized!([largest] {
+        for (index, row) in across.chunks_exact_mut(columns).enumerate() {
+            let edges = &edges_across[index * (columns - 1)..][..columns - 1];
+            row.iter_mut().zip(edges).for_each(|(out, edge)| *out = edge.min(largest));
+            row[columns - 1] = 0.0;
         }
-        let Some(how) = rows else { continue };
-        let [mut turned, centres, across, down] = [&*u, centres, &down, &across].map(|plane| {
-            let mut turned = scratch(plane.len());
-            vectorized!(transpose(plane, grid.columns, &mut turned));
-            turned
-        });
-        Field { width: grid.rows, precision, centres: &centres, down: &down, across: &across }.move_columns(
-            how,
-            &mut turned,
-            bulk,
-        );
-        vectorized!(transpose(&turned, grid.rows, u));
-    }
+        down.iter_mut().zip(edges_down).for_each(|(out, edge)| *out = edge.min(largest));
+        down[edges_down.len()..].fill(0.0);
+    });
+    [across, down]
 }
 
-/// A Gaussian image: each pixel is tied to its centre, to the pixel below and to the one on its right.
+/// A Gaussian image: a precision joins each pixel to its centre, to the pixel below and to the one on its right.
 #[derive(Clone, Copy)]
 struct Field<'a> {
     width: usize,
@@ -100,6 +69,26 @@ struct Field<'a> {
 }
 
 impl Field<'_> {
+    /// Rows are the columns of the transposed image.
+    fn move_rows(self, how: Move, u: &mut [f64], bulk: &mut Bulk) {
+        let transposed = |plane: &[f64]| {
+            let mut turned = scratch(plane.len());
+            vectorized!(transpose(plane, self.width, &mut turned));
+            turned
+        };
+        let height = u.len() / self.width;
+        let mut turned = transposed(u);
+        let field = Field {
+            width: height,
+            precision: self.precision,
+            centres: &transposed(self.centres),
+            down: &transposed(self.across),
+            across: &transposed(self.down),
+        };
+        field.move_columns(how, &mut turned, bulk);
+        vectorized!(transpose(&turned, height, u));
+    }
+
     /// The even columns given the odd, then the odd given the even.
     ///
     /// Each pass works out whole rows and keeps half, which vectorises and so costs less than striding.
@@ -143,8 +132,8 @@ impl Field<'_> {
         variances[..width].iter_mut().for_each(|total| *total = total.recip());
         for row in (0..variances.len() - width).step_by(width) {
             let (above, here) = variances[row..].split_at_mut(width);
-            for ((total, above), tie) in here.iter_mut().zip(&*above).zip(&down[row..]) {
-                *total = (*total + tie * (1.0 - tie * above)).recip();
+            for ((total, above), edge) in here.iter_mut().zip(&*above).zip(&down[row..]) {
+                *total = (*total + edge * (1.0 - edge * above)).recip();
             }
         }
     }
@@ -152,17 +141,18 @@ impl Field<'_> {
     /// Each column given its neighbours in `u`: filter downwards, then substitute upwards, adding the noise.
     #[inline(always)]
     fn solve(self, u: &[f64], variances: &[f64], noise: &[f64], values: &mut [f64]) {
-        let (Self { width, precision, centres, down, across }, last) = (self, u.len() - self.width);
+        let Self { width, precision, centres, down, across } = self;
+        let last = u.len() - self.width;
         values.iter_mut().zip(centres).for_each(|(pull, centre)| *pull = precision * centre);
-        // At a border the tie is zero, so the next row's pixel may stand in for the neighbour.
-        values[1..].iter_mut().zip(across).zip(u).for_each(|((pull, tie), left)| *pull += tie * left);
-        values.iter_mut().zip(across).zip(&u[1..]).for_each(|((pull, tie), right)| *pull += tie * right);
+        // At a border the edge's precision is zero, so the next row's pixel may stand in for the neighbour.
+        values[1..].iter_mut().zip(across).zip(u).for_each(|((pull, edge), left)| *pull += edge * left);
+        values.iter_mut().zip(across).zip(&u[1..]).for_each(|((pull, edge), right)| *pull += edge * right);
         for row in (0..last).step_by(width) {
             let (above, here) = values[row..].split_at_mut(width);
-            for ((pull, above), (tie, variance)) in
+            for ((pull, above), (edge, variance)) in
                 here.iter_mut().zip(&*above).zip(down[row..].iter().zip(&variances[row..]))
             {
-                *pull += tie * variance * above;
+                *pull += edge * variance * above;
             }
         }
         values
@@ -172,10 +162,10 @@ impl Field<'_> {
             .for_each(|((value, variance), noise)| *value = *value * variance + noise);
         for row in (0..last).step_by(width).rev() {
             let (here, below) = values[row..].split_at_mut(width);
-            for ((value, below), (tie, variance)) in
+            for ((value, below), (edge, variance)) in
                 here.iter_mut().zip(&*below).zip(down[row..].iter().zip(&variances[row..]))
             {
-                *value += tie * variance * below;
+                *value += edge * variance * below;
             }
         }
     }

@@ -10,7 +10,7 @@ use crate::sampler::Target;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Tuning {
-    /// The work in a sweep: steps of a Gibbs kernel, or the length of a trajectory. The least is 1.
+    /// The work in a sweep: steps of a Gibbs sweep, or the length of a trajectory. The least is 1.
     pub effort: f64,
     /// For each probed coordinate over this window: half the mean squared move, and the variance among chains.
     moves: Vec<[f64; 2]>,
@@ -19,6 +19,14 @@ pub(crate) struct Tuning {
     pub(super) age: usize,
     pub(super) metric: Metric,
     pub(super) moments: Option<Moments>,
+}
+
+/// What the effort is tuned for.
+#[derive(Clone, Copy)]
+pub(super) struct EffortGoal {
+    /// At lag 1, which a sweep should not exceed.
+    pub autocorrelation: f64,
+    pub most_effort: f64,
 }
 
 /// Windows double up to 32 sweeps. None ends in the last fifth of the warm-up, which is left to the step size.
@@ -33,8 +41,8 @@ pub(super) fn probe(team: Team, x: &Array2<f64>) -> Array2<f64> {
 
 impl Tuning {
     pub(crate) fn new(target: &Target) -> Self {
-        let (step_size, metric) =
-            ((target.dimension() as f64).powf(-0.25), Metric::Round(target.narrowest_sd().powi(2)));
+        let step_size = (target.dimension() as f64).powf(-0.25);
+        let metric = Metric::Isotropic(target.narrowest_sd().powi(2));
         Self { effort: 1.0, moves: Vec::new(), step_size, age: 0, metric, moments: None }
     }
 
@@ -42,22 +50,24 @@ impl Tuning {
         if after.nrows() < 2 {
             return;
         }
-        let (squares, variances) = ((after - before).pow2().sum_axis(Axis(0)), after.var_axis(Axis(0), 1.0));
+        let squares = (after - before).pow2().sum_axis(Axis(0));
+        let variances = after.var_axis(Axis(0), 1.0);
         self.moves.resize(after.ncols(), [0.0; 2]);
         for (([moved, spread], square), variance) in self.moves.iter_mut().zip(squares).zip(variances) {
-            (*moved, *spread) = (*moved + square / (2 * after.nrows()) as f64, *spread + variance);
+            *moved += square / (2 * after.nrows()) as f64;
+            *spread += variance;
         }
     }
 
-    /// Scales the effort so that nine coordinates in ten meet the ambition.
-    pub(super) fn revise_effort(&mut self, (correlation, most): (f64, f64)) {
+    /// Scales the effort so that nine coordinates in ten meet the goal.
+    pub(super) fn revise_effort(&mut self, goal: EffortGoal) {
         // Moves over variance is one less the autocorrelation.
         let shares = std::mem::take(&mut self.moves).into_iter().map(|[moved, spread]| moved / spread);
         let share = quantile(shares.filter(|share| share.is_finite()), 0.1);
         if share.is_finite() {
-            let factor = correlation.ln() / (1.0 - share.clamp(1e-6, 0.95)).ln();
+            let factor = goal.autocorrelation.ln() / (1.0 - share.clamp(1e-6, 0.95)).ln();
             // Trajectories move with the square of their length; for plain Gibbs the root only damps the change.
-            self.effort = (self.effort * factor.sqrt().min(4.0)).clamp(1.0, most);
+            self.effort = (self.effort * factor.sqrt().min(4.0)).clamp(1.0, goal.most_effort);
         }
     }
 }

@@ -8,6 +8,7 @@
 //! A block is one vector of nodes. A value at offset f from the middle of its window gives the node at
 //! offset d the factor exp(−d²) · exp(2df) · exp(−f²): a table, a geometric sequence and a constant.
 //! So a value costs two exponentials and a few multiplications a block, whatever N and the spread.
+//! That is the fast Gaussian gridding of Greengard and Lee (2004), "Accelerating the nonuniform fast Fourier transform".
 
 mod stencils;
 mod window;
@@ -40,7 +41,7 @@ fn max_span(len: usize) -> f64 {
 }
 
 #[derive(Default)]
-pub(super) struct Grid {
+pub(super) struct Gridding {
     nodes: Scratch,
     stencils: Scratch,
     table: Scratch,
@@ -56,7 +57,7 @@ struct Window<'a> {
     start: f64,
 }
 
-impl Grid {
+impl Gridding {
     pub fn reserve(&mut self, len: usize) {
         self.nodes.reserve((max_span(len) / SPACING) as usize + MAX_NODES + 2 * MAX_LANES);
         self.stencils.reserve(Stencils::scratch_len(len));
@@ -90,7 +91,8 @@ impl Grid {
         nodes.fill(0.0);
         let stencils = Stencils::new(simd, column, extent, window.start, &mut self.stencils);
         spread(simd, &stencils, column.len(), window, nodes);
-        let (first, end) = (targets.start / BATCH, targets.end.div_ceil(BATCH));
+        let first = targets.start / BATCH;
+        let end = targets.end.div_ceil(BATCH);
         let (masses, moments) = self.sums.take(2 * BATCH * (end - first)).split_at_mut(BATCH * (end - first));
         gather(simd, &stencils, first, window, nodes, masses, moments);
 
@@ -133,7 +135,8 @@ fn powers<S: Simd>(simd: S, ratio: f64) -> (Lanes<S>, Lanes<S>) {
         [0., 0., 0., 0., 1., 1., 1., 1.],
     ];
     let one = Lanes::splat(simd, 1.0);
-    let (mut ramp, mut power) = (one, Lanes::splat(simd, ratio));
+    let mut ramp = one;
+    let mut power = Lanes::splat(simd, ratio);
     for bits in &LANE_BITS[..S::F64_LANES.ilog2() as usize] {
         ramp = ramp * Lanes::load(simd, bits, 0).if_below(one, one, power);
         power = power * power;
@@ -192,7 +195,8 @@ fn gather<S: Simd>(
     simd.vectorize(
         #[inline(always)]
         || {
-            let (gaussian, nodes) = (S::as_simd_f64s(window.gaussian).0, S::as_simd_f64s(nodes).0);
+            let gaussian = S::as_simd_f64s(window.gaussian).0;
+            let nodes = S::as_simd_f64s(nodes).0;
             let first_offsets = lane_offsets(simd) + window.start;
             let block_size = S::F64_LANES as f64 * SPACING;
             let targets =
@@ -202,7 +206,9 @@ fn gather<S: Simd>(
             for ((blocks, ratios), (masses, moments)) in targets.zip(results) {
                 let mut reached = [&nodes[..gaussian.len()]; BATCH];
                 let mut sums = [Lanes::splat(simd, 0.0); BATCH];
-                let (mut derivatives, mut ramps, mut steps) = (sums, sums, sums);
+                let mut derivatives = sums;
+                let mut ramps = sums;
+                let mut steps = sums;
                 for k in 0..BATCH {
                     reached[k] = &nodes[block_number(blocks[k])..][..gaussian.len()];
                     (ramps[k], steps[k]) = powers(simd, ratios[k]);

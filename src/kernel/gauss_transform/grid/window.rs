@@ -48,8 +48,10 @@ fn steepness(column: Column, extent: Extent, bins: &mut Scratch) -> (f64, f64) {
         let [top, minus_bottom] = &mut bins[((value - extent.lowest) * per_bin) as u32 as usize];
         (*top, *minus_bottom) = (larger(*top, log_weight), larger(*minus_bottom, -log_weight));
     }
-    let (mut within_bin, mut slope) = (0.0, 0.0);
-    let (mut previous_top, mut previous_bin) = (bins[0][0], 0);
+    let mut within_bin = 0.0;
+    let mut slope = 0.0;
+    let mut previous_top = bins[0][0];
+    let mut previous_bin = 0;
     for (bin, &[top, minus_bottom]) in bins.iter().enumerate() {
         if top > f64::NEG_INFINITY {
             within_bin = larger(within_bin, top + minus_bottom);

@@ -211,7 +211,8 @@ fn a_non_finite_entry_spoils_its_own_column_only() {
     for (_, level) in Level::available() {
         let expected = solve(&mut at_level(level), &sound);
         for (at, bad) in [(0, f64::NAN), (9, f64::INFINITY), (20, f64::NEG_INFINITY), (20, f64::NAN)] {
-            let (mut bad_value, mut bad_weight) = (sound.clone(), sound.clone());
+            let mut bad_value = sound.clone();
+            let mut bad_weight = sound.clone();
             (bad_value.values[at], bad_weight.log_weights[at]) = (bad, bad);
             let mut columns = [&sound; PANEL];
             (columns[0], columns[1]) = (&bad_value, &bad_weight);

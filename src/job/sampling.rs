@@ -1,0 +1,93 @@
+//! The [sampler], [refine] and [checkpoint] sections.
+
+use std::ops::Range;
+
+use super::section::{Numbers, Section};
+use crate::comm::Exchange;
+use crate::error::Result;
+use crate::io::array::{Source, read_leading_rows};
+use crate::sampler::METHODS;
+use crate::sampler::exact::Solver;
+use crate::sampler::start::Start;
+use crate::spec::{
+    CheckpointSpec, KernelKind, PriorKind, RefineSpec, SamplerSpec, StartSpec, StartingPoints,
+};
+
+const MOST_PARTICLES: usize = 1_000_000_000_000;
+const MOST_STEPS: usize = 1_000_000_000;
+
+const KERNELS: [(&str, KernelKind); 3] =
+    [("separable", KernelKind::Separable), ("joint", KernelKind::Joint), ("gaussian", KernelKind::Gaussian)];
+const EXCHANGES: [(&str, Option<Exchange>); 3] =
+    [("auto", None), ("allgather", Some(Exchange::AllGather)), ("transpose", Some(Exchange::Transpose))];
+const SOLVERS: [(&str, Solver); 2] = [("auto", Solver::Auto), ("cg", Solver::ConjugateGradient)];
+
+pub(super) fn read_sampler(section: Section, prior: &PriorKind) -> Result<SamplerSpec> {
+    let method = section.choice_or("method", &METHODS.map(|method| (method.name, method)), "brwp")?;
+    let positive_if =
+        |applies: bool, key| if applies { section.number_or_auto(key, Numbers::Positive) } else { Ok(None) };
+    let kernel = if method.has_kernel { section.choice("kernel", &KERNELS)? } else { None };
+    let is_primal_dual =
+        method.has_kernel && matches!(prior, PriorKind::TotalVariation | PriorKind::L1LessL2);
+    Ok(SamplerSpec {
+        method,
+        kernel,
+        exchange: if method.has_kernel { section.choice_or("exchange", &EXCHANGES, "auto")? } else { None },
+        bandwidth: positive_if(kernel == Some(KernelKind::Gaussian), "bandwidth")?,
+        gamma: positive_if(is_primal_dual, "gamma")?,
+        tau: positive_if(is_primal_dual, "tau")?,
+        particles: section.count("particles", 1..=MOST_PARTICLES)?,
+        iterations: section.count("iterations", 0..=MOST_STEPS)?,
+        step: section.number_or_auto("step", Numbers::Positive)?,
+        beta: section.number_or("beta", Numbers::Positive, 1.0)?,
+        start: read_start(section)?,
+    })
+}
+
+struct StartingFile {
+    source: Source,
+    shape: Vec<usize>,
+}
+
+impl StartingPoints for StartingFile {
+    fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    fn rows(&self, particles: Range<usize>) -> Result<Vec<f64>> {
+        Ok(read_leading_rows(&self.source, particles)?.1)
+    }
+}
+
+fn read_start(section: Section) -> Result<StartSpec> {
+    if let Some(source) = section.source("init")? {
+        let shape = read_leading_rows(&source, 0..1)?.0;
+        return Ok(StartSpec::Given(Box::new(StartingFile { source, shape })));
+    }
+    Ok(StartSpec::About {
+        centre: section.choice_or("start", &Start::NAMES, "auto")?,
+        sd: section.number_or_auto("start_sd", Numbers::NonNegative)?,
+    })
+}
+
+pub(super) fn read_refine(section: Section) -> Result<Option<RefineSpec>> {
+    let sweeps = if section.is_present() { section.count_or("sweeps", 0..=MOST_STEPS, 200)? } else { 0 };
+    if sweeps == 0 {
+        return Ok(None);
+    }
+    Ok(Some(RefineSpec {
+        sweeps,
+        warmup: section.count_or("warmup", 0..=sweeps - 1, (sweeps / 2).min(100).max(sweeps / 4))?,
+        draws: section.count("draws", 1..=MOST_STEPS)?,
+        effort: section.count("effort", 1..=10_000)?,
+        solver: section.choice("solver", &SOLVERS)?.unwrap_or(Solver::Auto),
+    }))
+}
+
+pub(super) fn read_checkpoint(section: Section) -> Result<CheckpointSpec> {
+    Ok(CheckpointSpec {
+        every: section.count("every", 0..=MOST_STEPS)?.filter(|&every| every > 0),
+        minutes: section.number_or("minutes", Numbers::NonNegative, 5.0)?,
+        at_end: section.flag_or("at_end", true)?,
+    })
+}

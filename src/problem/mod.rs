@@ -1,0 +1,36 @@
+//! From a spec to a target, and to a plan for sampling it. A fault here names the job key that is to blame.
+
+mod decisions;
+mod image;
+mod mri;
+mod optics;
+mod parts;
+mod plain;
+mod plan;
+mod prior;
+mod table;
+mod values;
+
+pub(crate) use decisions::Decisions;
+pub(crate) use parts::{Problem, Subject};
+pub(crate) use plan::Plan;
+
+use crate::error::Result;
+use crate::spec::{ModelSpec, Spec};
+
+/// The number of ranks settles how they exchange particles.
+pub(crate) fn build(spec: Spec, ranks: usize, decisions: &mut Decisions) -> Result<(Problem, Plan)> {
+    let Spec { seed, model, prior, sampler, refine, checkpoint } = spec;
+    let fit = match model {
+        ModelSpec::Image(spec) => image::build(*spec, seed, decisions),
+        ModelSpec::Mri(spec) => mri::build(*spec, seed, decisions),
+        ModelSpec::Linear { regression, noise_sd } => table::linear(regression, noise_sd, seed, decisions),
+        ModelSpec::Logistic(regression) => table::logistic(regression, seed, decisions),
+        ModelSpec::Network { table, hidden, batch } => table::network(table, &hidden, batch, seed),
+        ModelSpec::Mixture { centres, sd } => Ok(plain::mixture(centres, sd, seed)),
+        ModelSpec::Custom(potential) => plain::custom(potential, decisions),
+    }?;
+    let problem = prior::complete(fit, prior, sampler.beta, decisions)?;
+    let plan = Plan::new(&problem, sampler, refine, checkpoint, seed, ranks, decisions)?;
+    Ok((problem, plan))
+}

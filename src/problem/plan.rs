@@ -1,0 +1,166 @@
+//! How a problem is to be sampled, with every default settled.
+
+use super::decisions::Decisions;
+use super::parts::Problem;
+use crate::analysis::PoolPlan;
+use crate::comm::Exchange;
+use crate::error::{Error, Result};
+use crate::kernel::Kernel;
+use crate::model::Modes;
+use crate::sampler::exact::{Refiner, Solver};
+use crate::sampler::{Flow, FlowOptions, Target};
+use crate::spec::{CheckpointSpec, KernelKind, RefineSpec, SamplerSpec, StartSpec};
+
+pub(crate) struct Plan {
+    pub seed: u64,
+    pub method: &'static str,
+    pub flow: Box<dyn Flow>,
+    /// If the method has one.
+    pub kernel: Option<Kernel>,
+    pub particles: usize,
+    pub iterations: usize,
+    step: Option<f64>,
+    pub start: StartSpec,
+    /// Present if the job refines, or leaves some value to the data.
+    pub refiner: Option<Refiner>,
+    pub refinement: Option<Refinement>,
+    pub checkpoint: CheckpointSpec,
+}
+
+pub(crate) struct Refinement {
+    /// The warm-up is among them.
+    pub sweeps: usize,
+    pub warmup: usize,
+    pub pool: PoolPlan,
+}
+
+impl Plan {
+    pub(super) fn new(
+        problem: &Problem,
+        sampler: SamplerSpec,
+        refine: Option<RefineSpec>,
+        checkpoint: CheckpointSpec,
+        seed: u64,
+        ranks: usize,
+        decisions: &mut Decisions,
+    ) -> Result<Self> {
+        let target = &problem.target;
+        // An ensemble of fits wants few particles, trained for long.
+        let (usual_particles, usual_iterations) =
+            if target.model.modes() == Modes::Countless { (20, 4000) } else { (100, 100) };
+        let particles = particles(&sampler, problem, usual_particles, decisions)?;
+        let kernel = sampler
+            .method
+            .has_kernel
+            .then(|| kernel(&sampler, target, particles, ranks, decisions))
+            .transpose()?;
+        let options =
+            FlowOptions { kernel: kernel.unwrap_or(Kernel::Joint), gamma: sampler.gamma, tau: sampler.tau };
+        let culprit = if kernel.is_some() { "sampler.kernel" } else { "sampler.method" };
+        let flow = (sampler.method.make)(target, options).map_err(|reason| Error::in_key(culprit, reason))?;
+        let refiner = (refine.is_some() || problem.unknowns.any())
+            .then(|| refiner(problem, refine.as_ref()))
+            .transpose()?;
+        let refinement = refine.map(|RefineSpec { sweeps, warmup, draws, .. }| {
+            let pool = PoolPlan::new(particles, target.dimension(), draws);
+            decisions.record("refine.draws", pool.draws);
+            Refinement { sweeps, warmup, pool }
+        });
+        Ok(Self {
+            seed,
+            method: sampler.method.name,
+            flow,
+            kernel,
+            particles,
+            iterations: decisions.settle("sampler.iterations", sampler.iterations, usual_iterations),
+            step: sampler.step,
+            start: sampler.start,
+            refiner,
+            refinement,
+            checkpoint,
+        })
+    }
+
+    pub(crate) fn step(&self, target: &Target) -> f64 {
+        self.step.unwrap_or_else(|| target.automatic_step())
+    }
+
+    pub(crate) fn sweeps(&self) -> usize {
+        self.refinement.as_ref().map_or(0, |refinement| refinement.sweeps)
+    }
+
+    pub(crate) fn warmup(&self) -> usize {
+        self.refinement.as_ref().map_or(0, |refinement| refinement.warmup)
+    }
+}
+
+fn particles(
+    sampler: &SamplerSpec,
+    problem: &Problem,
+    usual: usize,
+    decisions: &mut Decisions,
+) -> Result<usize> {
+    let StartSpec::Given(points) = &sampler.start else {
+        return Ok(decisions.settle("sampler.particles", sampler.particles, usual));
+    };
+    let shape = points.shape();
+    let unknown = problem.units.space.user_shape();
+    if shape[1..] != unknown && !(shape.len() == 1 && unknown == [1]) {
+        let wanted = unknown.iter().map(usize::to_string).collect::<Vec<_>>().join(", ");
+        return Err(Error::in_key(
+            "sampler.init",
+            format!("has shape {shape:?}, but must be (particles, {wanted})"),
+        ));
+    }
+    let particles = decisions.settle("sampler.particles", sampler.particles, shape[0]);
+    if particles != shape[0] {
+        let fault =
+            format!("holds {} particles, but sampler.particles is {particles}; make them agree", shape[0]);
+        return Err(Error::in_key("sampler.init", fault));
+    }
+    Ok(particles)
+}
+
+fn kernel(
+    sampler: &SamplerSpec,
+    target: &Target,
+    particles: usize,
+    ranks: usize,
+    decisions: &mut Decisions,
+) -> Result<Kernel> {
+    let kind = sampler.kernel.unwrap_or_else(|| {
+        let splits = target.prior.separable().is_some() || target.prior.l1_of_differences().is_some();
+        let is_separable = splits && target.model.modes() != Modes::Countless;
+        decisions.record("sampler.kernel", if is_separable { "separable" } else { "joint" });
+        if is_separable { KernelKind::Separable } else { KernelKind::Joint }
+    });
+    match (kind, sampler.exchange) {
+        (KernelKind::Separable, exchange) => Ok(Kernel::Separable(exchange.unwrap_or(Exchange::cheapest(
+            particles,
+            target.dimension(),
+            ranks,
+        )))),
+        (_, Some(Exchange::Transpose)) => Err(Error::in_key(
+            "sampler.exchange",
+            "is \"transpose\", which splits the coordinates, but this kernel needs whole particles; set it to \"auto\"",
+        )),
+        (KernelKind::Gaussian, _) => Ok(Kernel::Gaussian(sampler.bandwidth)),
+        (KernelKind::Joint, _) => Ok(Kernel::Joint),
+    }
+}
+
+fn refiner(Problem { target, unknowns, .. }: &Problem, refine: Option<&RefineSpec>) -> Result<Refiner> {
+    let solver = refine.map_or(Solver::Auto, |refine| refine.solver);
+    let effort = refine.and_then(|refine| refine.effort).map(|effort| effort as f64);
+    Refiner::new(target, solver, effort).map_err(|reason| {
+        if refine.is_some() {
+            let cure = if solver == Solver::Auto { "the [refine] section" } else { "refine.solver" };
+            return Error::in_key("refine", format!("is not possible: {reason}; remove {cure}"));
+        }
+        let key = match unknowns.hyperparameter {
+            true => format!("prior.{}", target.prior.hyperparameter_name()),
+            false => "model.noise_sd".into(),
+        };
+        Error::in_key(&key, format!("cannot be \"auto\": {reason}; give a number"))
+    })
+}

@@ -1,0 +1,195 @@
+//! Completes a problem with its prior, which may change the model's coordinates.
+
+use ndarray::ArrayD;
+
+use super::decisions::Decisions;
+use super::parts::{DataFit, Form, Problem, Subject};
+use super::values::{bound_keys, for_each, intervals};
+use crate::error::{Error, Result};
+use crate::model::{LessGradientNorm, Model, Modes, Units};
+use crate::operator::{Differences, Space, Wavelet, WaveletFamily};
+use crate::prior::{Elementwise, GroupLasso, Prior, Term, TotalVariation};
+use crate::sampler::Target;
+use crate::sampler::empirical_bayes::{Unknowns, guess_hyperparameter};
+use crate::spec::{Basis, ColumnRef, ElementwiseSpec, PriorKind, PriorSpec};
+
+/// A model in the coordinates that the prior acts on.
+struct Setting {
+    model: Box<dyn Model>,
+    units: Units,
+    /// The shape of the points that the prior covers. Any further coordinates come last, and have a flat prior.
+    covered: Vec<usize>,
+}
+
+pub(super) fn complete(
+    fit: DataFit,
+    spec: PriorSpec,
+    beta: f64,
+    decisions: &mut Decisions,
+) -> Result<Problem> {
+    let DataFit { form, subject, is_noise_unknown, size } = fit;
+    let mut setting = setting(form, &spec.kind, decisions)?;
+    // The paper's choice for an ensemble of fits, which has no exact sweep to estimate λ with.
+    let for_ensemble =
+        (setting.model.modes() == Modes::Countless).then(|| 1.0 / setting.model.dimension() as f64);
+    let given = spec.hyperparameter.or(for_ensemble);
+    let strength = given.unwrap_or(1.0);
+    let names = if let Subject::Table { names: Some(names), .. } = &subject { &names[..] } else { &[] };
+    let prior: Box<dyn Prior> = match spec.kind {
+        PriorKind::Elementwise(spec) if spec.per_band => Box::new(per_band(&spec, given, &setting.units)?),
+        PriorKind::Elementwise(spec) => Box::new(elementwise(&spec, strength, &mut setting)?),
+        PriorKind::Group { groups, weights } => Box::new(group(&groups, weights, strength, &setting, names)?),
+        PriorKind::TotalVariation => Box::new(total_variation(strength, &setting.units.space)?),
+        PriorKind::L1LessL2 => {
+            let prior = total_variation(strength, &setting.units.space)?;
+            let differences = prior.differences.clone();
+            setting.model =
+                Box::new(LessGradientNorm { inner: setting.model, differences, lambda: strength });
+            Box::new(prior)
+        }
+    };
+    let mut target = Target { model: setting.model, prior, beta };
+    if given.is_none() {
+        if target.prior.estimator().is_none() {
+            let fault =
+                "cannot be \"auto\" with a ridge, bounds other than 0, or nothing to penalise; give a number";
+            return Err(Error::in_key("prior.lambda", fault));
+        }
+        guess_hyperparameter(&mut target);
+    }
+    let unknowns = Unknowns { hyperparameter: given.is_none(), noise_sd: is_noise_unknown };
+    Ok(Problem { target, units: setting.units, subject, unknowns, size })
+}
+
+fn setting(form: Form, kind: &PriorKind, decisions: &mut Decisions) -> Result<Setting> {
+    let (mut model, space) = match form {
+        Form::Vector { model, units, penalised } => {
+            return Ok(Setting { model, units, covered: vec![penalised] });
+        }
+        Form::Image(model, space) => (model, space),
+    };
+    let wavelet = match kind {
+        PriorKind::Elementwise(spec) => wavelet(spec, &space, decisions)?,
+        _ => None,
+    };
+    if let Some(wavelet) = &wavelet {
+        model = model.in_basis(wavelet.clone());
+    }
+    Ok(Setting { model: Box::new(model), covered: space.extents(), units: Units::image(space, wavelet) })
+}
+
+fn wavelet(spec: &ElementwiseSpec, space: &Space, decisions: &mut Decisions) -> Result<Option<Wavelet>> {
+    let most = Wavelet::most_levels(space);
+    let pixel_key = spec.weights.as_ref().map(|_| "prior.weights").or(bound_keys(&spec.bounds).next());
+    let basis = spec.basis.unwrap_or_else(|| {
+        let is_by_pixel = most == 0 || pixel_key.is_some() || spec.bounds.nonnegative.is_some();
+        decisions.record("prior.basis", if is_by_pixel { "pixel" } else { "db4" });
+        if is_by_pixel { Basis::Pixel } else { Basis::Wavelet(WaveletFamily::Db4) }
+    });
+    let Basis::Wavelet(family) = basis else {
+        decisions.ignore("prior.levels");
+        return Ok(None);
+    };
+    if let Some(key) = pixel_key {
+        return Err(Error::in_key(
+            key,
+            "acts on pixels, but the prior is on wavelets; set prior.basis = \"pixel\"",
+        ));
+    }
+    let levels = decisions.settle("prior.levels", spec.levels, most.min(3));
+    if levels > most {
+        let side = (1_u64 << (levels - 1)) + 1;
+        let cause = format!("a {} × {} image allows at most {most}", space.rows(), space.columns());
+        let cure = format!("set it to {most} or less, or use an image of at least {side} × {side}");
+        return Err(Error::in_key("prior.levels", format!("is {levels}, but {cause}; {cure}")));
+    }
+    Ok(Some(Wavelet::new(space, family, levels)))
+}
+
+fn elementwise(spec: &ElementwiseSpec, lambda: f64, setting: &mut Setting) -> Result<Elementwise> {
+    let Setting { model, units, covered } = setting;
+    let weights =
+        spec.weights.as_ref().map(|weights| for_each("prior.weights", weights, covered)).transpose()?;
+    let intervals = intervals(&spec.bounds, covered)?;
+    let parts = units.space.parts();
+    // Both parts of a complex pixel share its weight and its bounds.
+    let term = |coordinate: usize| {
+        let point = coordinate % intervals.len();
+        let (lower, upper) = intervals[point];
+        Term {
+            ridge: spec.ridge.unwrap_or(0.0),
+            lower: lower * units.scale(coordinate),
+            upper: upper * units.scale(coordinate),
+            ..Term::l1(weights.as_ref().map_or(1.0, |weights| weights[point]))
+        }
+    };
+    let mut terms: Vec<Term> = (0..parts * intervals.len()).map(term).collect();
+    terms.resize(model.dimension(), Term::FLAT);
+    if terms.iter().any(Term::is_bounded) {
+        units.set_bounds(&intervals);
+    }
+    Ok(Elementwise::new(terms, lambda, model.dimension()))
+}
+
+fn per_band(spec: &ElementwiseSpec, lambda: Option<f64>, units: &Units) -> Result<Elementwise> {
+    let fault = match units.wavelet() {
+        None => "needs an image in wavelets; set prior.basis = \"db4\", or remove it",
+        Some(_) if lambda.is_some() => {
+            "finds each band's λ from the data; set prior.lambda = \"auto\", or remove it"
+        }
+        Some(_) if spec.ridge.is_some_and(|ridge| ridge > 0.0) => {
+            "does not go with a ridge; remove one of them"
+        }
+        Some(wavelet) => return Ok(Elementwise::per_band(&wavelet.band_lens(), units.space.parts(), 1.0)),
+    };
+    Err(Error::in_key("prior.per_band", fault))
+}
+
+fn group(
+    listed: &[Vec<ColumnRef>],
+    weights: Option<ArrayD<f64>>,
+    lambda: f64,
+    setting: &Setting,
+    names: &[String],
+) -> Result<GroupLasso> {
+    let [count] = setting.covered[..] else {
+        let fault = "is \"group\", which is for coefficients; an image takes \"l1\", \"tv\" or \"l1-2\"";
+        return Err(Error::in_key("prior.kind", fault));
+    };
+    let mut is_taken = vec![false; count];
+    let mut resolve = |member: &ColumnRef| {
+        let (index, shown) = match member {
+            ColumnRef::Number(number) => (Some(*number), number.to_string()),
+            ColumnRef::Name(name) => {
+                let in_any_case =
+                    || names.iter().position(|known| known.to_lowercase() == name.to_lowercase());
+                (names.iter().position(|known| known == name).or_else(in_any_case), format!("{name:?}"))
+            }
+        };
+        let fault = match index.filter(|&index| index < count) {
+            Some(index) if !std::mem::replace(&mut is_taken[index], true) => return Ok(index),
+            Some(_) => format!("lists {shown} twice; groups may not overlap"),
+            None => format!("lists {shown}, which is none of the {count} coefficients; check it"),
+        };
+        Err(Error::in_key("prior.groups", fault))
+    };
+    let groups: Vec<Vec<usize>> =
+        listed.iter().map(|group| group.iter().map(&mut resolve).collect()).collect::<Result<_>>()?;
+    let weights = match weights {
+        Some(weights) => for_each("prior.weights", &weights, &[groups.len()])?,
+        None => vec![1.0; groups.len()],
+    };
+    let alone = (0..count).filter(|&index| !is_taken[index]).map(|index| (1.0, vec![index]));
+    Ok(GroupLasso::new(weights.into_iter().zip(groups).chain(alone).collect(), lambda))
+}
+
+fn total_variation(lambda: f64, space: &Space) -> Result<TotalVariation> {
+    if !space.is_image() || space.points() < 2 {
+        let fault = "needs an image's neighbouring pixels; use \"l1\", \"elastic-net\" or \"group\" here";
+        return Err(Error::in_key("prior.kind", fault));
+    }
+    if lambda == 0.0 {
+        return Err(Error::in_key("prior.lambda", "is 0, which leaves no prior; give a positive number"));
+    }
+    Ok(TotalVariation { differences: Differences::new(space), lambda })
+}

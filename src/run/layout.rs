@@ -1,0 +1,169 @@
+//! Gives each finding its name and dimensions. docs/results.md describes them for users.
+
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+use super::conclusion::Conclusion;
+use crate::analysis::convergence::Convergence;
+use crate::analysis::trace::TracePoint;
+use crate::analysis::{Draws, QUANTILES, Summary, hpd};
+use crate::job::{Identity, Job, Predictor};
+use crate::operator::Space;
+use crate::posterior::{Axis, Posterior};
+use crate::problem::{Plan, Problem, Subject};
+
+/// How the last stretch of a run went, from its first iteration or its resumption to its last step.
+#[derive(Serialize, Deserialize)]
+pub(super) struct RunFacts {
+    pub ranks: usize,
+    pub threads: usize,
+    /// Iterations and sweeps.
+    pub steps: usize,
+    pub seconds: f64,
+    /// The part of that spent moving particles, and not on traces, summaries or checkpoints.
+    pub moving_seconds: f64,
+    /// By rank 0, from the other ranks.
+    pub bytes_received: u64,
+}
+
+pub(super) fn posterior(job: &Job, conclusion: Conclusion, facts: &RunFacts) -> Posterior {
+    let mut posterior = Posterior { warnings: conclusion.warnings, ..Posterior::default() };
+    let unknown = &name_unknown(&mut posterior, &job.problem);
+    add_texts(&mut posterior, job, &conclusion.metadata.identity);
+    posterior.set_json("notes", &conclusion.notes);
+    posterior.set_json("run", facts);
+    add_draws(&mut posterior, &job.plan, conclusion.draws, unknown);
+    add_summary(&mut posterior, conclusion.summary, unknown);
+    posterior.set_axis("alpha", Axis::Numbers(hpd::alphas()));
+    posterior.set("hpd/threshold", &["alpha"], conclusion.thresholds);
+    for (group, scalars) in [
+        ("parameters", conclusion.parameters),
+        ("diagnostics", conclusion.diagnostics),
+        ("metrics", conclusion.metrics),
+    ] {
+        scalars.into_iter().for_each(|(name, value)| posterior.set_scalar(&format!("{group}/{name}"), value));
+    }
+    add_hyperparameter(&mut posterior, &job.problem);
+    add_convergence(&mut posterior, &job.plan, &conclusion.convergence);
+    add_data(&mut posterior, &job.problem.subject, unknown);
+    add_trace(&mut posterior, &conclusion.metadata.trace.points, job.plan.iterations);
+    posterior
+}
+
+/// Returns the names of the unknown's dimensions.
+fn name_unknown(posterior: &mut Posterior, problem: &Problem) -> Vec<&'static str> {
+    let axes = problem.units.space.user_axes();
+    for &(name, extent) in &axes {
+        let axis = match &problem.subject {
+            _ if name == Space::PART => Axis::Names(vec!["real".into(), "imaginary".into()]),
+            Subject::Table { names: Some(names), .. } => Axis::Names(names.clone()),
+            _ => Axis::counting(extent),
+        };
+        posterior.set_axis(name, axis);
+    }
+    axes.into_iter().map(|(name, _)| name).collect()
+}
+
+fn add_texts(posterior: &mut Posterior, Job { problem, record, .. }: &Job, identity: &Identity) {
+    let folder = std::path::absolute(record.folder.join(".")).unwrap_or_default();
+    posterior.set_text("brwp_version", env!("CARGO_PKG_VERSION"));
+    posterior.set_text("job", record.settings.to_string());
+    posterior.set_text("job_folder", folder.to_string_lossy());
+    posterior.set_json("input_digests", &identity.digests);
+    posterior.set_json("identity", identity);
+    if let (Subject::Table { response, .. }, Some(encoding)) = (&problem.subject, &record.encoding) {
+        posterior
+            .set_json("predictor", &Predictor { response: response.clone(), encoding: encoding.clone() });
+    }
+}
+
+fn add_draws(posterior: &mut Posterior, plan: &Plan, Draws { x, potentials, each }: Draws, unknown: &[&str]) {
+    let are_chains = plan.refinement.is_some() || !plan.flow.interacts();
+    posterior.set_axis("chain", Axis::counting(if are_chains { plan.particles } else { 1 }));
+    posterior.set_axis("draw", Axis::counting(if are_chains { each } else { plan.particles }));
+    let potentials = Array2::from_shape_vec((x.nrows(), 1), potentials).expect("one a draw");
+    posterior.set_draws("posterior/x", unknown, x);
+    posterior.set_draws("sample_stats/potential", &[], potentials);
+}
+
+fn add_summary(posterior: &mut Posterior, Summary { mean, sd, quantiles, mcse }: Summary, unknown: &[&str]) {
+    posterior.set("summary/mean", unknown, mean);
+    posterior.set("summary/sd", unknown, sd);
+    mcse.into_iter().for_each(|mcse| posterior.set("summary/mcse", unknown, mcse));
+    posterior.set_axis("quantile", Axis::Numbers(QUANTILES.into()));
+    posterior.set(
+        "summary/quantiles",
+        &[&["quantile"], unknown].concat(),
+        quantiles.t().iter().copied().collect(),
+    );
+}
+
+fn add_hyperparameter(posterior: &mut Posterior, Problem { target, .. }: &Problem) {
+    let path = format!("parameters/{}", target.prior.hyperparameter_name());
+    match target.prior.hyperparameter() {
+        values if values.len() == 1 => posterior.set(&path, &[], values),
+        values => {
+            posterior.set_axis("band", Axis::counting(values.len()));
+            posterior.set(&path, &["band"], values);
+        }
+    }
+}
+
+fn add_convergence(posterior: &mut Posterior, plan: &Plan, convergence: &[Convergence]) {
+    let Some(((potential, coordinates), refinement)) =
+        convergence.split_first().zip(plan.refinement.as_ref())
+    else {
+        return;
+    };
+    posterior.set_axis("monitored", Axis::Indices(refinement.pool.monitored.clone()));
+    let numbers = |one: &Convergence| [one.r_hat, one.ess_bulk, one.ess_tail, one.mcse];
+    for (which, name) in ["r_hat", "ess_bulk", "ess_tail", "mcse"].into_iter().enumerate() {
+        let values = coordinates.iter().map(|one| numbers(one)[which]).collect();
+        posterior.set(&format!("diagnostics/{name}"), &["monitored"], values);
+        posterior.set_scalar(&format!("diagnostics/potential_{name}"), numbers(potential)[which]);
+    }
+}
+
+fn add_data(posterior: &mut Posterior, subject: &Subject, unknown: &[&str]) {
+    match subject {
+        Subject::Mixture { centres } => {
+            posterior.set_axis("component", Axis::counting(centres.nrows()));
+            posterior.set("data/centers", &["component", "coefficient"], centres.iter().copied().collect());
+        }
+        Subject::Image { truth, back_projection, mask } => {
+            posterior.set("data/back_projection", unknown, back_projection.clone());
+            truth.iter().for_each(|truth| posterior.set("data/truth", unknown, truth.clone()));
+            if let Some(mask) = mask {
+                posterior.set_axis("mask_row", Axis::counting(mask.nrows()));
+                posterior.set_axis("mask_column", Axis::counting(mask.ncols()));
+                let values = mask.iter().map(|&is_measured| f64::from(is_measured)).collect();
+                posterior.set("data/mask", &["mask_row", "mask_column"], values);
+            }
+        }
+        Subject::Table { .. } | Subject::Plain => {}
+    }
+}
+
+/// The flow's points go by iteration and the refinement's by sweep, so that no series has gaps.
+fn add_trace(posterior: &mut Posterior, points: &[TracePoint], iterations: usize) {
+    type Series = (&'static str, fn(&TracePoint) -> Option<f64>);
+    let series: [Series; 5] = [
+        ("potential", |point| Some(point.potential)),
+        ("potential_sd", |point| Some(point.potential_sd)),
+        ("spread", |point| Some(point.spread)),
+        ("self_weight", |point| point.self_weight),
+        ("acceptance", |point| point.acceptance),
+    ];
+    let (flow, refinement) = points.split_at(points.partition_point(|point| point.step < iterations));
+    for (group, dimension, points, first) in
+        [("trace", "iteration", flow, 0), ("refine_trace", "sweep", refinement, iterations)]
+    {
+        posterior.set_axis(dimension, Axis::Indices(points.iter().map(|point| point.step - first).collect()));
+        for (name, of_point) in series {
+            let values: Option<Vec<f64>> = points.iter().map(of_point).collect();
+            if let Some(values) = values.filter(|values| !values.is_empty()) {
+                posterior.set(&format!("{group}/{name}"), &[dimension], values);
+            }
+        }
+    }
+}

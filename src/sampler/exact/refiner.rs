@@ -1,0 +1,73 @@
+//! Takes all of a rank's chains through a sweep, and tunes it during warm-up.
+
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::choice::{Solver, choose};
+use super::sweep::Sweep;
+use super::tuning::{self, Tuning};
+use super::update::{Chain, Context};
+use crate::math::random::{Purpose, Stream};
+use crate::math::rows::flat_mut;
+use crate::sampler::{Step, StepStatistics, Target};
+
+/// Earlier windows are too short to judge the effort by.
+const FIRST_REVISION: usize = 7;
+
+pub(crate) struct Refiner {
+    pub(super) sweep: Sweep,
+    /// If the user has fixed it.
+    pub(super) effort: Option<f64>,
+}
+
+impl Refiner {
+    /// Fails with the reason if no exact sweep applies.
+    pub(crate) fn new(target: &Target, solver: Solver, effort: Option<f64>) -> Result<Self, String> {
+        Ok(Self { sweep: choose(target, solver)?, effort })
+    }
+
+    pub(crate) fn name(&self) -> &'static str {
+        self.sweep.name
+    }
+
+    /// Moves every chain once. The first `warmup` sweeps also tune.
+    pub(crate) fn sweep(
+        &self,
+        step: Step,
+        warmup: usize,
+        tuning: &mut Tuning,
+        x: &mut Array2<f64>,
+    ) -> StepStatistics {
+        let is_warming = step.iteration < warmup;
+        let before = (is_warming && self.effort.is_none()).then(|| tuning::probe(step.team, x));
+        tuning.effort = self.effort.unwrap_or(tuning.effort);
+        let statistics = self.move_chains(step, tuning, x);
+        if let Some(before) = before {
+            tuning.note_moves(&before, &tuning::probe(step.team, x));
+            if tuning::ends_window(step.iteration, warmup) && step.iteration >= FIRST_REVISION {
+                tuning.revise_effort(self.sweep.goal);
+            }
+        }
+        if is_warming {
+            self.sweep.updates().for_each(|update| update.adapt(step, warmup, x, &statistics, tuning));
+        }
+        statistics
+    }
+
+    fn move_chains(&self, step: Step, tuning: &Tuning, x: &mut Array2<f64>) -> StepStatistics {
+        let target = step.target;
+        let jitter = Stream::new(step.seed, Purpose::Sweep, step.iteration, 0).uniform();
+        let context = Context { target, tuning, jitter, repetition: 0 };
+        let stream = step.streams(Purpose::Refine);
+        let batch = if self.sweep.is_batched { target.batch() } else { 1 };
+        let batches = flat_mut(x).par_chunks_mut(batch * target.dimension()).enumerate();
+        let outcomes = batches.with_min_len(target.batch() / batch).flat_map_iter(|(index, points)| {
+            let numbered = points.chunks_mut(target.dimension()).zip(index * batch..);
+            let mut chains: Vec<Chain> = numbered.map(|(x, number)| Chain::new(x, stream(number))).collect();
+            self.sweep.apply(context, &mut chains);
+            chains.into_iter().map(|chain| (chain.potential.expect("a sweep sets it"), chain.acceptance))
+        });
+        let (potentials, acceptances): (Vec<f64>, Vec<Option<f64>>) = outcomes.unzip();
+        StepStatistics { potentials, acceptances: acceptances.into_iter().collect(), self_weights: None }
+    }
+}

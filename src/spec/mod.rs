@@ -1,0 +1,23 @@
+//! What to sample and how, as typed settings that hold arrays and never paths. docs/job.md explains each.
+//!
+//! `None` leaves a value to the data, or to a default that depends on them.
+
+mod model;
+mod prior;
+mod sampling;
+
+pub(crate) use model::{
+    Forward, Holdout, ImageSpec, MixtureCentres, ModelSpec, MriSpec, Psf, RegressionSpec, SparseMatrix,
+    TableSpec,
+};
+pub(crate) use prior::{Basis, BoundsSpec, ColumnRef, ElementwiseSpec, PriorKind, PriorSpec};
+pub(crate) use sampling::{CheckpointSpec, KernelKind, RefineSpec, SamplerSpec, StartSpec, StartingPoints};
+
+pub(crate) struct Spec {
+    pub seed: u64,
+    pub model: ModelSpec,
+    pub prior: PriorSpec,
+    pub sampler: SamplerSpec,
+    pub refine: Option<RefineSpec>,
+    pub checkpoint: CheckpointSpec,
+}
