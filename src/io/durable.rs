@@ -1,5 +1,7 @@
 //! Files that appear whole or not at all, and a lock that keeps two runs off one output.
 
+mod staging;
+
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -27,18 +29,25 @@ pub(crate) fn free_space(path: &Path) -> Option<f64> {
 pub(crate) struct Aside {
     pub path: PathBuf,
     destination: PathBuf,
+    /// Why the file could not be created, which says more than the failure of the write that follows.
+    obstacle: Option<io::Error>,
 }
 
 impl Aside {
     pub(crate) fn new(destination: &Path) -> Self {
-        Self { path: with_suffix(destination, ".partial"), destination: destination.into() }
+        let folder = with_suffix(destination, ".partial");
+        let path = folder.join(staging::unique_name());
+        let obstacle = staging::enter(&folder, &path).err();
+        Self { path, destination: destination.into(), obstacle }
     }
 
     /// Syncs the file and renames it into place. What stood there moves to `previous`, if that is given.
     pub(crate) fn publish(&self, previous: Option<&Path>) -> io::Result<()> {
         File::open(&self.path)?.sync_all()?;
-        if let Some(previous) = previous.filter(|_| self.destination.exists()) {
-            fs::rename(&self.destination, previous)?;
+        if let Some(Err(error)) = previous.map(|previous| fs::rename(&self.destination, previous))
+            && error.kind() != io::ErrorKind::NotFound
+        {
+            return Err(error);
         }
         fs::rename(&self.path, &self.destination)?;
         // Some network file systems cannot sync a folder; the rename has happened all the same.
@@ -47,34 +56,34 @@ impl Aside {
     }
 
     pub(crate) fn failure(&self, cause: impl std::fmt::Display) -> Error {
-        let cause = cause.to_string();
-        // HDF5 wraps the system's reason in a page of detail.
-        let brief = cause
-            .split_once("error message = '")
-            .and_then(|(_, rest)| rest.split('\'').next())
-            .unwrap_or(&cause);
-        Error::failed(format!(
-            "{}: cannot be written ({brief}); check the space on the disk and the folder",
-            self.destination.display()
-        ))
+        let cause = self.obstacle.as_ref().map_or_else(|| cause.to_string(), io::Error::to_string);
+        unwritten(&self.destination, &cause)
     }
 }
 
 impl Drop for Aside {
     fn drop(&mut self) {
-        fs::remove_file(&self.path).ok();
+        staging::leave(folder_of(&self.path), &self.path);
     }
+}
+
+fn unwritten(path: &Path, cause: &str) -> Error {
+    // HDF5 wraps the system's reason in a page of detail.
+    let brief =
+        cause.split_once("error message = '").and_then(|(_, rest)| rest.split('\'').next()).unwrap_or(cause);
+    Error::failed(format!(
+        "{}: cannot be written ({brief}); check the space on the disk and the folder",
+        path.display()
+    ))
 }
 
 pub(crate) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     // A rename would replace a device or a pipe, such as /dev/stdout.
-    let (aside, is_special) = (Aside::new(path), fs::metadata(path).is_ok_and(|found| !found.is_file()));
-    let written = if is_special {
-        fs::write(path, bytes)
-    } else {
-        fs::write(&aside.path, bytes).and_then(|()| aside.publish(None))
-    };
-    written.map_err(|error| aside.failure(error))
+    if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+        return fs::write(path, bytes).map_err(|error| unwritten(path, &error.to_string()));
+    }
+    let aside = Aside::new(path);
+    fs::write(&aside.path, bytes).and_then(|()| aside.publish(None)).map_err(|error| aside.failure(error))
 }
 
 /// Held for as long as a run may write to an output. The system releases it if the process dies.

@@ -20,3 +20,5 @@ pub(crate) const MAX_AXES: usize = 32;
 pub(crate) const MAX_MEMBERS: usize = 10_000;
 /// Deflate cannot expand by more than this, so a larger claim is false.
 pub(crate) const MAX_DEFLATE_RATIO: u64 = 1032;
+/// LZW expands a little further.
+pub(crate) const MAX_LZW_RATIO: u64 = 4 * MAX_DEFLATE_RATIO;

@@ -1,9 +1,12 @@
 //! Text files in the encodings that editors and spreadsheets save.
 
+mod signatures;
+
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+pub(super) use self::signatures::{Binary, SIGNATURE_BYTES, check_not_foreign};
 use super::fault::{Parsed, read_whole, refuse};
 use super::limits::MAX_TEXT_BYTES;
 use crate::error::Result;
@@ -15,8 +18,18 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 }
 
 pub(super) fn decode(path: &Path, bytes: &[u8]) -> Parsed<String> {
+    let start = &bytes[..bytes.len().min(SIGNATURE_BYTES)];
+    if let Some(binary) = Binary::of(start) {
+        refuse!(
+            "its format is {}, which is read as a picture or an array, but text is needed here; save a table as \
+             CSV or xlsx",
+            binary.name()
+        );
+    }
+    check_not_foreign(start)?;
     let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
-    if encoding == WINDOWS_1252 {
+    // Binary data are reported as such below, and not as a fault of encoding.
+    if encoding == WINDOWS_1252 && !is_binary(start) {
         check_not_broken_utf8(bytes)?;
     }
     let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark_length..])

@@ -7,9 +7,9 @@ use ndarray::ArrayD;
 use num_complex::Complex64;
 
 use super::element::{Element, Kind, checked_count};
+use super::output::{check_single_precision, write_file};
 use super::values::{Order, Values, arranged};
-use super::write_file;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::io::fault::{Fault, Parsed, first_bytes, open, refuse};
 use crate::io::text::{decode, is_binary};
 
@@ -107,9 +107,7 @@ pub(crate) fn write_cfl(path: &Path, values: &Values) -> Result<()> {
         Values::Real(array) => array.mapv(Complex64::from),
         Values::Complex(array) => array.clone(),
     };
-    if array.iter().any(|value| !(value.re as f32).is_finite() || !(value.im as f32).is_finite()) {
-        return Err(Error::in_file(path, "the values do not fit cfl's single precision; write npy instead"));
-    }
+    check_single_precision(path, array.iter().flat_map(|value| [value.re, value.im]))?;
     let mut order: Vec<_> = (0..array.ndim()).collect();
     let mut dimensions = array.shape().to_vec();
     if array.ndim() >= 3 {

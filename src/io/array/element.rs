@@ -2,6 +2,8 @@
 
 use std::io::Read;
 
+use super::coding::Span;
+use super::long_double;
 use crate::io::fault::{Parsed, refuse};
 use crate::io::limits::{MAX_AXES, MAX_VALUES};
 
@@ -31,44 +33,58 @@ impl Element {
         self.bytes
     }
 
-    /// Memory grows only as data arrives, so a false `count` costs nothing.
+    /// None for floats.
+    pub(super) fn span(self) -> Option<Span> {
+        match self.kind {
+            Kind::Unsigned => Some(Span::unsigned(8 * self.bytes)),
+            Kind::Signed => Some(Span::signed(8 * self.bytes)),
+            Kind::Float => None,
+        }
+    }
+
     pub(super) fn read(self, reader: &mut impl Read, count: usize) -> Parsed<Vec<f64>> {
+        if self.bytes == size_of::<u128>() {
+            return long_double::decode_all(&self.read_as(reader, count, Self::bits)?);
+        }
+        self.read_as(reader, count, Self::decode)
+    }
+
+    /// Memory grows only as data arrives, so a false `count` costs nothing.
+    fn read_as<T>(
+        self,
+        reader: &mut impl Read,
+        count: usize,
+        decode: impl Fn(Self, &[u8]) -> T,
+    ) -> Parsed<Vec<T>> {
         const BLOCK: usize = 8192;
         let mut values = Vec::new();
         let mut buffer = vec![0; count.min(BLOCK) * self.bytes];
         while values.len() < count {
             let block = &mut buffer[..(count - values.len()).min(BLOCK) * self.bytes];
             reader.read_exact(block)?;
-            values.extend(block.chunks_exact(self.bytes).map(|bytes| self.decode(bytes)));
+            values.extend(block.chunks_exact(self.bytes).map(|bytes| decode(self, bytes)));
         }
         Ok(values)
     }
 
-    /// The number at the start of `bytes`.
-    pub(super) fn decode(self, bytes: &[u8]) -> f64 {
+    fn bits(self, bytes: &[u8]) -> u128 {
         let append = |bits: u128, &byte: &u8| bits << 8 | u128::from(byte);
         let bytes = bytes[..self.bytes].iter();
-        let bits = if self.big_endian { bytes.fold(0, append) } else { bytes.rev().fold(0, append) };
+        if self.big_endian { bytes.fold(0, append) } else { bytes.rev().fold(0, append) }
+    }
+
+    /// The number at the start of `bytes`, if it has at most 8. Wider ones are told apart only in [`Self::read`].
+    pub(super) fn decode(self, bytes: &[u8]) -> f64 {
+        let bits = self.bits(bytes);
         let unused = 128 - 8 * self.bytes;
         match (self.kind, self.bytes) {
             (Kind::Unsigned, _) => bits as u64 as f64,
             (Kind::Signed, _) => ((bits << unused) as i128 >> unused) as i64 as f64,
             (Kind::Float, 2) => half_precision(bits as u16),
             (Kind::Float, 4) => f32::from_bits(bits as u32).into(),
-            (Kind::Float, 8) => f64::from_bits(bits as u64),
-            (Kind::Float, _) => extended_precision(bits),
+            (Kind::Float, _) => f64::from_bits(bits as u64),
         }
     }
-}
-
-/// The 80 bits of a long double on x86. Other processors' formats mostly come out as NaN, and so are refused.
-fn extended_precision(bits: u128) -> f64 {
-    let (significand, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
-    if (significand >> 63 == 1) != (exponent != 0) {
-        return f64::NAN;
-    }
-    let magnitude = libm::ldexp(significand as f64, exponent - 16383 - 63);
-    if bits >> 79 & 1 == 1 { -magnitude } else { magnitude }
 }
 
 fn half_precision(bits: u16) -> f64 {

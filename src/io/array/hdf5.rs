@@ -9,10 +9,12 @@ use hdf5::{
     Dataset, Dataspace, Datatype, File, Group, H5Type, Hyperslab, LinkType, LocationType, SliceOrIndex,
 };
 
+use super::coding::{Coded, Span};
 use super::element::{check_claim, checked_count};
 use super::members::choose;
+use super::netcdf;
+use super::rows::{Rows, clipped};
 use super::values::{Order, Values};
-use super::{Rows, clipped};
 use crate::io::fault::{Fault, Parsed, quoted, refuse};
 use crate::io::limits::{MAX_DEFLATE_RATIO, MAX_MEMBERS};
 
@@ -34,24 +36,71 @@ fn validated(text: &str) -> String {
 /// Reads only `rows` of the first axis, or else everything.
 pub(super) fn read(path: &Path, wanted: Option<&str>, rows: Option<&Range<usize>>) -> Parsed<Rows> {
     let file = crate::io::hdf::open(path)?;
-    let dataset = match wanted.and_then(|name| file.dataset(name).ok()) {
-        Some(dataset) => dataset,
-        None => {
-            let names = find_members(&file, |parent, name| {
-                parent.dataset(name).is_ok_and(|found| is_numeric(&found))
-            })?;
-            let wanted = wanted.map(|name| format!("/{}", name.trim_start_matches('/')));
-            file.dataset(choose(&names, wanted.as_deref())?)?
-        }
+    let name = match wanted.filter(|name| file.dataset(name).is_ok()) {
+        Some(name) => name.into(),
+        None => choose_dataset(&file, wanted)?,
     };
+    let dataset =
+        file.dataset(&name).map_err(|error| if is_too_new(&error) { too_new() } else { error.into() })?;
     let Numbers { shape, parts, numbers } = read_numbers(&file, &dataset, rows)?;
-    let values = Values::from_parts(&shape, Order::RowMajor, parts, numbers)?;
-    Ok(Rows { full_shape: dataset.shape(), values })
+    let mut part =
+        Coded::new(Values::from_parts(&shape, Order::RowMajor, parts, numbers)?, span_of(&dataset));
+    netcdf::unpack(&dataset, &mut part)?;
+    Ok(Rows { full_shape: dataset.shape(), part })
+}
+
+fn choose_dataset(file: &File, wanted: Option<&str>) -> Parsed<String> {
+    // An array that cannot be read is listed too, so that no other passes for the only one.
+    let mut names = find_members(file, |parent, name| match parent.dataset(name) {
+        Ok(found) => is_numeric(&found) || is_native_complex(&found),
+        Err(error) => is_too_new(&error),
+    })?;
+    let is_axis = |name: &String| file.dataset(name).is_ok_and(|found| netcdf::is_axis(&found));
+    if wanted.is_none() && !names.iter().all(is_axis) {
+        names.retain(|name| !is_axis(name));
+    }
+    let wanted = wanted.map(|name| format!("/{}", name.trim_start_matches('/')));
+    choose(&names, wanted.as_deref()).map(String::from)
+}
+
+/// How HDF5 1 fails on a type or a layout that HDF5 2 brought.
+fn is_too_new(error: &hdf5::Error) -> bool {
+    error
+        .stack()
+        .is_some_and(|stack| stack.iter().any(|frame| frame.desc().starts_with("bad version number")))
+}
+
+fn too_new() -> Fault {
+    Fault(
+        "it uses HDF5 2's native complex type or its newest layout, which is not read; save it with h5py's \
+         defaults, which make a complex number of the fields r and i"
+            .into(),
+    )
+}
+
+/// HDF5 2 would convert it to a real number by dropping the imaginary part.
+fn is_native_complex(dataset: &Dataset) -> bool {
+    /// `H5T_COMPLEX`, which the bindings to HDF5 1 lack.
+    const COMPLEX_CLASS: i32 = 11;
+    dataset.dtype().is_ok_and(|stored| {
+        // SAFETY: the handle is open, and the library's lock is held.
+        hdf5::sync::sync(|| unsafe { hdf5_sys::h5t::H5Tget_class(stored.id()) }) as i32 == COMPLEX_CLASS
+    })
+}
+
+/// None unless it holds integers.
+pub(super) fn span_of(dataset: &Dataset) -> Option<Span> {
+    match dataset.dtype().ok()?.to_descriptor().ok()? {
+        TypeDescriptor::Unsigned(size) => Some(Span::unsigned(8 * size as usize)),
+        TypeDescriptor::Integer(size) => Some(Span::signed(8 * size as usize)),
+        _ => None,
+    }
 }
 
 /// The paths of the members that `is_array` accepts. Links are not followed, and MATLAB's `#refs#` is skipped.
 pub(super) fn find_members(file: &File, is_array: impl Fn(&Group, &str) -> bool) -> Parsed<Vec<String>> {
-    let (mut found, mut members) = (Vec::new(), 0);
+    let mut found = Vec::new();
+    let mut members = 0;
     let mut visited = vec![file.loc_info()?.token];
     let mut pending = vec![(String::new(), file.group("/")?)];
     while let Some((path, group)) = pending.pop() {
@@ -69,10 +118,12 @@ pub(super) fn find_members(file: &File, is_array: impl Fn(&Group, &str) -> bool)
             Ok(())
         })?;
         for name in names {
-            let info = group.loc_info_by_name(&name)?;
             if is_array(&group, &name) {
                 found.push(format!("{path}/{name}"));
-            } else if info.loc_type == LocationType::Group && !visited.contains(&info.token) {
+                continue;
+            }
+            let info = group.loc_info_by_name(&name)?;
+            if info.loc_type == LocationType::Group && !visited.contains(&info.token) {
                 visited.push(info.token);
                 pending.push((format!("{path}/{name}"), group.group(&name)?));
             }
@@ -109,6 +160,9 @@ pub(super) struct Numbers {
 }
 
 pub(super) fn read_numbers(file: &File, dataset: &Dataset, rows: Option<&Range<usize>>) -> Parsed<Numbers> {
+    if is_native_complex(dataset) {
+        return Err(too_new());
+    }
     let Some(in_memory) = type_in_memory(&dataset.dtype()?) else {
         refuse!(
             "{} holds text or records, not numbers; save a plain numeric array",
@@ -116,7 +170,8 @@ pub(super) fn read_numbers(file: &File, dataset: &Dataset, rows: Option<&Range<u
         );
     };
     let parts = in_memory.size() / size_of::<f64>();
-    let (mut shape, mut selected) = (dataset.get_shape()?, dataset.space()?);
+    let mut shape = dataset.get_shape()?;
+    let mut selected = dataset.space()?;
     if selected.is_null() {
         refuse!("the array is empty; save it again with its values");
     }
@@ -134,7 +189,8 @@ pub(super) fn read_numbers(file: &File, dataset: &Dataset, rows: Option<&Range<u
         slices[0] = rows.into();
         selected = selected.select(Hyperslab::from(slices))?;
     }
-    let (memory_type, memory_space) = (Datatype::from_descriptor(&in_memory)?, Dataspace::try_new(&shape)?);
+    let memory_type = Datatype::from_descriptor(&in_memory)?;
+    let memory_space = Dataspace::try_new(&shape)?;
     let mut numbers = vec![0.0; count];
     hdf5::sync::sync(|| {
         // SAFETY: the handles are open, the library's lock is held, and `numbers` has exactly the size of

@@ -1,13 +1,12 @@
 //! Matrix Market files, sparse or dense, perhaps compressed with gzip.
 
-use std::io::Read;
 use std::path::Path;
 
 use super::element::checked_count;
-use super::gzip::unpack;
-use super::sparse::{assemble, check_size};
-use super::values::{Order, Stored, Values};
-use crate::io::fault::{Parsed, quoted, read_whole, refuse};
+use super::gzip::read_unpacked;
+use super::sparse::{Stored, assemble, check_size};
+use super::values::{Order, Values};
+use crate::io::fault::{Parsed, quoted, refuse};
 use crate::io::limits::MAX_TEXT_BYTES;
 use crate::io::text::decode;
 
@@ -26,13 +25,7 @@ pub(super) fn has_signature(start: &[u8]) -> bool {
 }
 
 pub(super) fn read(path: &Path) -> Parsed<Stored> {
-    let unpacked = unpack(path)?;
-    let mut bytes = Vec::new();
-    if !unpacked.is_compressed {
-        bytes = read_whole(path, MAX_TEXT_BYTES)?;
-    } else if unpacked.reader.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_TEXT_BYTES {
-        refuse!("it unpacks past the limit of {} MiB; save it as npz", MAX_TEXT_BYTES >> 20);
-    }
+    let bytes = read_unpacked(path, MAX_TEXT_BYTES)?;
     let text = decode(path, &bytes)?;
     drop(bytes);
     parse(&text)
@@ -54,7 +47,8 @@ pub(super) fn parse(text: &str) -> Parsed<Stored> {
     }
 
     let parts = banner.written_parts.max(1);
-    let (mut places, mut numbers) = (Vec::new(), Vec::new());
+    let mut places = Vec::new();
+    let mut numbers = Vec::new();
     let mut dense_places =
         (0..shape[1]).flat_map(|column| (banner.first_row(column)..shape[0]).map(move |row| (row, column)));
     let mut is_lower_triangle = None;
@@ -80,7 +74,7 @@ pub(super) fn parse(text: &str) -> Parsed<Stored> {
     for (&(row, column), value) in places.iter().zip(numbers.chunks_exact(parts)) {
         dense[parts * (row * shape[1] + column)..][..parts].copy_from_slice(value);
     }
-    Values::from_parts(&shape, Order::RowMajor, parts, dense).map(Stored::Dense)
+    Values::from_parts(&shape, Order::RowMajor, parts, dense).map(|values| Stored::Dense(values.into()))
 }
 
 /// A sparse entry's row and column from 0, and the real and imaginary parts.

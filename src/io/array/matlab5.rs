@@ -7,10 +7,11 @@ use std::path::Path;
 
 use flate2::read::ZlibDecoder;
 
+use super::coding::{Coded, Span};
 use super::element::{Element, Kind, check_claim, checked_count};
 use super::members::choose;
-use super::sparse::{assemble, check_size, compressed_places, transposed, whole};
-use super::values::{Order, Stored, Values};
+use super::sparse::{Stored, assemble, check_size, compressed_places, transposed, whole};
+use super::values::{Order, Values};
 use crate::io::fault::{Fault, Parsed, open, refuse};
 use crate::io::limits::{MAX_DEFLATE_RATIO, MAX_ENTRIES, MAX_MEMBERS};
 
@@ -25,6 +26,7 @@ const TYPE_COMPRESSED: u32 = 15;
 
 const CLASS_STRUCT: u32 = 2;
 const CLASS_SPARSE: u32 = 5;
+const CLASS_INT8: u32 = 8;
 const CLASS_UINT64: u32 = 15;
 const FLAG_LOGICAL: u32 = 0x200;
 const FLAG_COMPLEX: u32 = 0x800;
@@ -101,7 +103,7 @@ impl<'a> Search<'a> {
         } else if self.wanted == Some(&name) {
             self.found = Some(match class {
                 CLASS_SPARSE => read_sparse(matrix, &shape, parts, flags & FLAG_LOGICAL != 0)?,
-                _ => Stored::Dense(read_dense(matrix, &shape, parts)?),
+                _ => Stored::Dense(Coded::new(read_dense(matrix, &shape, parts)?, span_of(class))),
             });
         } else if self.names.len() >= MAX_MEMBERS {
             refuse!("it is past the limit of {MAX_MEMBERS} arrays; save the one array alone");
@@ -132,6 +134,13 @@ fn name_in(letters: &[u8]) -> String {
     letters.iter().take(256).take_while(|&&letter| letter != 0).map(|&letter| char::from(letter)).collect()
 }
 
+/// The integer classes come in pairs, signed and unsigned, of 8, 16, 32 and 64 bits.
+fn span_of(class: u32) -> Option<Span> {
+    let place = class.checked_sub(CLASS_INT8)?;
+    let bits = 8 << (place / 2);
+    Some(if place.is_multiple_of(2) { Span::signed(bits) } else { Span::unsigned(bits) })
+}
+
 fn read_dense(matrix: &mut Stream, shape: &[usize], parts: usize) -> Parsed<Values> {
     let count = checked_count(shape, parts)? / parts;
     check_claim(shape, parts, matrix.reader.limit())?;
@@ -143,7 +152,8 @@ fn read_dense(matrix: &mut Stream, shape: &[usize], parts: usize) -> Parsed<Valu
 fn read_sparse(matrix: &mut Stream, shape: &[usize], parts: usize, is_logical: bool) -> Parsed<Stored> {
     let &[rows, columns] = shape else { return Err(Fault::damaged("its sparse matrix has not two axes")) };
     check_size([rows, columns], 0)?;
-    let (indices, starts) = (matrix.numbers(MAX_ENTRIES)?, matrix.numbers(columns + 1)?);
+    let indices = matrix.numbers(MAX_ENTRIES)?;
+    let starts = matrix.numbers(columns + 1)?;
     let places = transposed(compressed_places(columns, &starts, &indices)?);
     let mut tag = matrix.tag()?;
     // MATLAB labels a logical matrix's single bytes as doubles.

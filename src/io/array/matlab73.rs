@@ -5,10 +5,11 @@ use std::path::Path;
 use hdf5::types::FixedAscii;
 use hdf5::{Dataset, File, Group};
 
-use super::hdf5::{Numbers, find_members, is_numeric, read_numbers};
+use super::coding::Coded;
+use super::hdf5::{Numbers, find_members, is_numeric, read_numbers, span_of};
 use super::members::choose;
-use super::sparse::{assemble, compressed_places, transposed};
-use super::values::{Order, Stored, Values};
+use super::sparse::{Stored, assemble, compressed_places, transposed};
+use super::values::{Order, Values};
 use crate::io::fault::{Parsed, refuse};
 
 const SPARSE_ROWS: &str = "MATLAB_sparse";
@@ -26,7 +27,8 @@ pub(super) fn read(path: &Path, wanted: Option<&str>) -> Parsed<Stored> {
     }
     let Numbers { mut shape, parts, numbers } = read_numbers(&file, &dataset, None)?;
     shape.reverse();
-    Values::from_parts(&shape, Order::ColumnMajor, parts, numbers).map(Stored::Dense)
+    let values = Values::from_parts(&shape, Order::ColumnMajor, parts, numbers)?;
+    Ok(Stored::Dense(Coded::new(values, span_of(&dataset))))
 }
 
 fn is_array(parent: &Group, name: &str) -> bool {

@@ -1,4 +1,4 @@
-//! The choice of one array from a file that may hold several.
+//! The choice of one array or page from a file that may hold several.
 
 use crate::io::fault::{Parsed, listed_up_to, quoted, refuse};
 
@@ -20,5 +20,20 @@ pub(super) fn choose<'a>(names: &'a [String], wanted: Option<&str>) -> Parsed<&'
                 ),
             }
         }
+    }
+}
+
+/// The page that `page=3` or `3` picks, or else the only one.
+pub(super) fn choose_page(count: usize, wanted: Option<&str>) -> Parsed<usize> {
+    let last = count.saturating_sub(1);
+    let Some(wanted) = wanted else {
+        if last > 0 {
+            refuse!("it holds {count} pages; pick one, from FILE:page=0 to FILE:page={last}");
+        }
+        return Ok(0);
+    };
+    match wanted.trim_start_matches("page=").parse() {
+        Ok(page) if page < count => Ok(page),
+        _ => refuse!("{} is not a page of it; pick one, from page=0 to page={last}", quoted(wanted)),
     }
 }

@@ -3,10 +3,11 @@
 use std::io::{self, Read};
 use std::path::Path;
 
+use super::coding::Coded;
 use super::element::{Element, Kind, check_claim, checked_count};
 use super::gzip::{Unpacked, unpack};
 use super::sparse::whole;
-use super::values::{Order, Values};
+use super::values::{Order, Values, check_filled};
 use crate::io::fault::{Fault, Parsed, quoted, refuse};
 use crate::io::limits::MAX_VOLUME_BYTES;
 
@@ -47,26 +48,22 @@ const VERSION_2: Version = Version {
 };
 
 struct Header {
+    length: u64,
     shape: Vec<usize>,
     element: Element,
     parts: usize,
     /// Bytes between the header and the data.
     gap: u64,
-    /// Slope and intercept.
-    scaling: (f64, f64),
-}
-
-pub(super) fn has_signature(start: &[u8]) -> bool {
-    start.get(344..348) == Some(b"n+1\0") || start.get(4..8) == Some(b"n+2\0")
+    slope: f64,
+    intercept: f64,
 }
 
 /// `slice` fixes some axes, as in `z=40` or `z=40,t=0`.
-pub(super) fn read(path: &Path, slice: Option<&str>) -> Parsed<Values> {
+pub(super) fn read(path: &Path, slice: Option<&str>) -> Parsed<Coded> {
     let Unpacked { mut reader, most_bytes, is_compressed } = unpack(path)?;
-    let (Header { shape, element, parts, gap, scaling: (slope, intercept) }, header_bytes) =
-        Header::read(&mut reader)?;
+    let Header { length, shape, element, parts, gap, slope, intercept } = Header::read(&mut reader)?;
     let value_bytes = parts * element.bytes();
-    check_claim(&shape, value_bytes, most_bytes.saturating_sub(gap.saturating_add(header_bytes)))?;
+    check_claim(&shape, value_bytes, most_bytes.saturating_sub(gap.saturating_add(length)))?;
     let volume_bytes = (value_bytes * shape.iter().product::<usize>()) as u64;
     if volume_bytes.saturating_add(gap) > MAX_VOLUME_BYTES {
         refuse!(
@@ -82,7 +79,8 @@ pub(super) fn read(path: &Path, slice: Option<&str>) -> Parsed<Values> {
     let stride = |axis: usize| value_bytes * shape[..axis].iter().product::<usize>();
     let first: usize = (0..shape.len()).map(|axis| fixed[axis].unwrap_or(0) * stride(axis)).sum();
     let run = if stride(inner) == value_bytes { shape[inner] } else { 1 };
-    let (mut numbers, mut position) = (Vec::new(), 0);
+    let mut numbers = Vec::new();
+    let mut position = 0;
     for column in 0..shape[outer] {
         for row in (0..shape[inner]).step_by(run) {
             let start = gap + (first + row * stride(inner) + column * stride(outer)) as u64;
@@ -96,11 +94,10 @@ pub(super) fn read(path: &Path, slice: Option<&str>) -> Parsed<Values> {
         skip(&mut reader, gap + volume_bytes - position)?;
         io::copy(&mut reader.take(1 << 20), &mut io::sink())?;
     }
-    for value in numbers.chunks_exact_mut(parts) {
-        value.iter_mut().for_each(|part| *part *= slope);
-        value[0] += intercept;
-    }
-    Values::from_parts(&slice_shape, Order::ColumnMajor, parts, numbers)
+    let values = Values::from_parts(&slice_shape, Order::ColumnMajor, parts, numbers)?;
+    let mut coded = Coded::new(values, element.span());
+    coded.calibrate(slope, intercept, "scl_slope and scl_inter");
+    Ok(coded)
 }
 
 fn skip(reader: &mut impl Read, bytes: u64) -> io::Result<()> {
@@ -109,8 +106,7 @@ fn skip(reader: &mut impl Read, bytes: u64) -> io::Result<()> {
 }
 
 impl Header {
-    /// Also gives its length.
-    fn read(reader: &mut impl Read) -> Parsed<(Self, u64)> {
+    fn read(reader: &mut impl Read) -> Parsed<Self> {
         let mut bytes = vec![0; VERSION_1.length];
         reader.read_exact(&mut bytes)?;
         let version = if bytes[4..].starts_with(b"n+2") { VERSION_2 } else { VERSION_1 };
@@ -129,16 +125,19 @@ impl Header {
             return Err(Fault::damaged("its NIfTI header has a wrong length or number of axes"));
         }
         let mut shape = (1..=dim(0)?).map(dim).collect::<Parsed<Vec<_>>>()?;
-        super::check_filled(&shape)?;
+        check_filled(&shape)?;
         shape.resize(shape.len().max(3), 1);
         let (kind, width, parts) = number_type(field(version.datatype_at, Kind::Signed, 2)? as i32)?;
         // Four bytes that announce extensions always follow the header, even if the offset is left at 0.
         let offset = whole(field(version.offset_at, version.offset_kind, version.float_bytes)?)?;
         let gap = offset.saturating_sub(version.length).max(4) as u64;
-        let (slope, intercept) = (float(version.slope_at)?, float(version.slope_at + version.float_bytes)?);
-        let scaling = if slope == 0.0 || !slope.is_finite() { (1.0, 0.0) } else { (slope, intercept) };
+        let declared_slope =
+            Some(float(version.slope_at)?).filter(|slope| *slope != 0.0 && slope.is_finite());
+        let slope = declared_slope.unwrap_or(1.0);
+        let intercept =
+            if declared_slope.is_some() { float(version.slope_at + version.float_bytes)? } else { 0.0 };
         let element = Element::new(kind, width, big_endian)?;
-        Ok((Self { shape, element, parts, gap, scaling }, version.length as u64))
+        Ok(Self { length: version.length as u64, shape, element, parts, gap, slope, intercept })
     }
 }
 

@@ -4,9 +4,12 @@ use std::io::{self, BufReader, Read, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
 
+use super::coding::Coded;
 use super::element::{Element, Kind, check_claim, checked_count};
+use super::output::write_file;
+use super::rows::{Rows, clipped};
 use super::values::{Order, Values};
-use super::{Rows, clipped};
+use crate::error::Result;
 use crate::io::fault::{Fault, Parsed, open, quoted, refuse};
 
 const MAGIC: &[u8] = b"\x93NUMPY";
@@ -75,16 +78,16 @@ impl Header {
     }
 }
 
-pub(super) fn read_file(path: &Path) -> Parsed<Values> {
+pub(super) fn read_file(path: &Path) -> Parsed<Coded> {
     let (file, length) = open(path)?;
     read(&mut BufReader::new(file), length)
 }
 
-pub(super) fn read(reader: &mut impl Read, length: u64) -> Parsed<Values> {
+pub(super) fn read(reader: &mut impl Read, length: u64) -> Parsed<Coded> {
     let header = Header::read(reader)?;
     let (element, parts) = header.checked_element(length)?;
     let numbers = element.read(reader, checked_count(&header.shape, parts)?)?;
-    Values::from_parts(&header.shape, header.order, parts, numbers)
+    Ok(Coded::new(Values::from_parts(&header.shape, header.order, parts, numbers)?, element.span()))
 }
 
 /// Reads only `rows` of the first axis, or gives `None` if they are not stored together.
@@ -101,10 +104,14 @@ pub(super) fn read_rows(path: &Path, rows: &Range<usize>) -> Parsed<Option<Rows>
     file.seek_relative((rows.start * row_bytes) as i64)?;
     let numbers = element.read(&mut file, checked_count(&part_shape, parts)?)?;
     let values = Values::from_parts(&part_shape, Order::RowMajor, parts, numbers)?;
-    Ok(Some(Rows { full_shape: header.shape, values }))
+    Ok(Some(Rows { full_shape: header.shape, part: values.into() }))
 }
 
-pub(super) fn write(writer: &mut impl Write, values: &Values) -> io::Result<()> {
+pub(crate) fn write_npy(path: &Path, values: &Values) -> Result<()> {
+    write_file(path, |writer| write(writer, values))
+}
+
+fn write(writer: &mut impl Write, values: &Values) -> io::Result<()> {
     let descr = if matches!(values, Values::Real(_)) { "<f8" } else { "<c16" };
     let shape: String = values.shape().iter().map(|length| format!("{length}, ")).collect();
     let dictionary = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}");

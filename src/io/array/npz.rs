@@ -6,10 +6,11 @@ use std::path::Path;
 
 use zip::ZipArchive;
 
+use super::coding::Coded;
 use super::members::choose;
 use super::npy::{self, Header};
-use super::sparse::{assemble, compressed_places, transposed, whole};
-use super::values::{Stored, Values};
+use super::sparse::{Stored, assemble, compressed_places, transposed, whole};
+use super::values::Values;
 use crate::io::fault::{Fault, Parsed, open, quoted, refuse};
 use crate::io::limits::{MAX_DEFLATE_RATIO, MAX_MEMBERS};
 
@@ -51,20 +52,20 @@ impl Archive {
         self.names.iter().any(|found| found == name)
     }
 
-    fn array(&mut self, name: &str) -> Parsed<Values> {
+    fn array(&mut self, name: &str) -> Parsed<Coded> {
         let mut member = self.zip.by_name(&format!("{name}.npy"))?;
         let most = member.compressed_size().min(self.length).saturating_mul(MAX_DEFLATE_RATIO);
         let length = member.size().min(most);
-        let values = npy::read(&mut member, length)?;
+        let array = npy::read(&mut member, length)?;
         // The checksum is compared only at the end.
         if io::copy(&mut member.take(1), &mut io::sink())? != 0 {
             return Err(Fault::damaged("an array holds more than its header says"));
         }
-        Ok(values)
+        Ok(array)
     }
 
     fn numbers(&mut self, name: &str) -> Parsed<Vec<f64>> {
-        Ok(self.array(name)?.into_real()?.into_raw_vec_and_offset().0)
+        Ok(self.array(name)?.values.into_real()?.into_raw_vec_and_offset().0)
     }
 
     /// Such as `csr`, stored as bytes or as UTF-32.
@@ -99,7 +100,7 @@ impl Archive {
             }
             other => refuse!("its sparse format {} is not supported; save matrix.tocsr()", quoted(other)),
         };
-        match self.array("data")? {
+        match self.array("data")?.values {
             Values::Real(data) => assemble(shape, &places, &data.into_raw_vec_and_offset().0, 1),
             Values::Complex(data) => {
                 assemble(shape, &places, bytemuck::cast_slice(&data.into_raw_vec_and_offset().0), 2)

@@ -3,8 +3,9 @@
 use ndarray::{Array2, Ix2};
 use num_complex::Complex64;
 
+use super::coding::Coded;
 use super::element::checked_count;
-use super::values::{Stored, Values};
+use super::values::Values;
 use crate::io::fault::{Fault, Parsed, refuse};
 use crate::io::limits::MAX_ENTRIES;
 
@@ -14,6 +15,13 @@ pub(crate) struct Triplets {
     pub rows: usize,
     pub columns: usize,
     pub entries: Vec<(usize, usize, f64)>,
+}
+
+/// An array in the form that its file holds it.
+#[derive(Debug)]
+pub(super) enum Stored {
+    Dense(Coded),
+    Sparse { real: Triplets, imaginary: Option<Triplets> },
 }
 
 impl Triplets {

@@ -3,7 +3,6 @@
 use ndarray::{ArrayD, Dimension, IxDyn, ShapeBuilder};
 use num_complex::Complex64;
 
-use super::sparse::Triplets;
 use crate::io::fault::{Fault, Parsed, refuse};
 
 /// As read, in row-major layout.
@@ -11,12 +10,6 @@ use crate::io::fault::{Fault, Parsed, refuse};
 pub(crate) enum Values {
     Real(ArrayD<f64>),
     Complex(ArrayD<Complex64>),
-}
-
-#[derive(Debug)]
-pub(super) enum Stored {
-    Dense(Values),
-    Sparse { real: Triplets, imaginary: Option<Triplets> },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -56,11 +49,22 @@ impl Values {
         refuse!("the value at index {index:?} (from 0) is {value}; replace it with a finite number")
     }
 
+    pub(super) fn check_not_infinite(&self) -> Parsed<()> {
+        let found = match self {
+            Self::Real(array) => first_failing(array, |value| !value.is_infinite()),
+            Self::Complex(array) => first_failing(array, |value| !value.is_infinite()),
+        };
+        let Some((index, value)) = found else { return Ok(()) };
+        refuse!(
+            "the value at index {index:?} (from 0) is {value}; replace it with a finite number, or with NaN"
+        )
+    }
+
     /// MATLAB and BART often store real data as complex, so imaginary parts that are all 0 pass.
     pub(super) fn into_real(self) -> Parsed<ArrayD<f64>> {
         match self {
             Self::Real(array) => Ok(array),
-            Self::Complex(array) if array.iter().all(|value| value.im == 0.0) => {
+            Self::Complex(array) if array.iter().all(|value| value.im == 0.0 || value.re.is_nan()) => {
                 Ok(array.mapv(|value| value.re))
             }
             Self::Complex(_) => {
@@ -68,6 +72,13 @@ impl Values {
             }
         }
     }
+}
+
+pub(super) fn check_filled(shape: &[usize]) -> Parsed<()> {
+    if shape.contains(&0) {
+        refuse!("the array is empty, with shape {shape:?}; save it again with its values");
+    }
+    Ok(())
 }
 
 fn first_failing<T: ToString>(

@@ -1,11 +1,11 @@
-//! Which columns of a grid hold data, and what they are called.
+//! Which columns of a table hold data, and what they are called.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::Path;
 
 use super::cell::is_number;
-use super::grid::Grid;
+use super::cell_rows::CellRows;
 use crate::io::fault::{Parsed, quoted, refuse};
 
 /// The names as the file gives them, one a cell.
@@ -14,15 +14,15 @@ pub(super) struct Header {
     pub line: usize,
 }
 
-/// Each data column's place in the grid and its unique name. Margins and row names are left out.
+/// Each data column's place in `raw` and its unique name. Margins and row names are left out.
 pub(super) fn data_columns(
     path: &Path,
-    grid: &Grid,
+    raw: &CellRows,
     rows: Range<usize>,
     width: usize,
     header: Option<Header>,
 ) -> Parsed<(Vec<usize>, Vec<String>)> {
-    let cells = |column: usize| rows.clone().map(move |row| grid.cell(row, column));
+    let cells = |column: usize| rows.clone().map(move |row| raw.cell(row, column));
     let is_empty = |column: usize| cells(column).all(str::is_empty);
     let Some(Header { mut names, line }) = header else {
         let places: Vec<_> = (0..width).filter(|&column| !is_empty(column)).collect();

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::cell::{is_missing, is_number, is_quantity, is_text};
-use super::grid::Grid;
+use super::cell_rows::CellRows;
 use crate::io::fault::{Parsed, quoted, refuse};
 
 /// How far down the data may start.
@@ -26,7 +26,7 @@ struct Profile {
 }
 
 struct Survey<'a> {
-    grid: &'a Grid,
+    raw: &'a CellRows,
     width: usize,
     is_numeric: Vec<bool>,
     /// Columns that hold anything; a sheet may have margins.
@@ -34,13 +34,13 @@ struct Survey<'a> {
 }
 
 /// `is_spaced` says that spaces part the cells, so that a title falls into cells too.
-pub(super) fn find_layout(grid: &Grid, has_header: Option<bool>, is_spaced: bool) -> Parsed<Layout> {
-    if grid.len() == 0 {
+pub(super) fn find_layout(raw: &CellRows, has_header: Option<bool>, is_spaced: bool) -> Parsed<Layout> {
+    if raw.len() == 0 {
         refuse!("the file holds no rows; export the table again");
     }
-    let survey = Survey::of(grid);
+    let survey = Survey::of(raw);
     let width = survey.width;
-    let top = 0..grid.len().min(TOP_ROWS);
+    let top = 0..raw.len().min(TOP_ROWS);
     let Some(first_full) = top.clone().find(|&row| survey.is_full_data(row)) else {
         let first = top.clone().find(|&row| survey.is_wide(row)).unwrap_or(0);
         let is_header = has_header.unwrap_or_else(|| survey.heads_text_columns(first));
@@ -53,10 +53,10 @@ pub(super) fn find_layout(grid: &Grid, has_header: Option<bool>, is_spaced: bool
     let last_wordy = (0..first_full).rfind(|&row| survey.is_wide(row) && survey.is_wordy(row));
     if let Some(last) = last_wordy.filter(|_| has_header != Some(false)) {
         let header = survey.best_header(last, is_spaced);
-        let fraction = grid.cells(header).find(|cell| is_number(cell) && cell.contains(['.', ',']));
+        let fraction = raw.cells(header).find(|cell| is_number(cell) && cell.contains(['.', ',']));
         if let Some(fraction) = fraction.filter(|_| has_header.is_none()) {
             return doubtful(
-                grid,
+                raw,
                 header,
                 &format!("it has text above numbers, but also {}", quoted(fraction)),
             );
@@ -75,8 +75,8 @@ pub(super) fn find_layout(grid: &Grid, has_header: Option<bool>, is_spaced: bool
     Ok(Layout { header: is_header.then_some(first), first_data: first + usize::from(is_header), width })
 }
 
-fn doubtful<T>(grid: &Grid, row: usize, doubt: &str) -> Parsed<T> {
-    refuse!("line {} could be names or data: {doubt}; set model.header = true or false", grid.line(row))
+fn doubtful<T>(raw: &CellRows, row: usize, doubt: &str) -> Parsed<T> {
+    refuse!("line {} could be names or data: {doubt}; set model.header = true or false", raw.line(row))
 }
 
 fn is_unit(cell: &str) -> bool {
@@ -85,13 +85,14 @@ fn is_unit(cell: &str) -> bool {
 }
 
 impl<'a> Survey<'a> {
-    fn of(grid: &'a Grid) -> Self {
-        let width = grid.usual_width().0;
+    fn of(raw: &'a CellRows) -> Self {
+        let width = raw.usual_width().0;
         // The lower half is free of titles even in a short table.
-        let sample = (grid.len() / 2).min(TOP_ROWS)..grid.len().min(TOP_ROWS + SAMPLE_ROWS);
-        let (mut numbers, mut words) = (vec![0; width], vec![0; width]);
+        let sample = (raw.len() / 2).min(TOP_ROWS)..raw.len().min(TOP_ROWS + SAMPLE_ROWS);
+        let mut numbers = vec![0; width];
+        let mut words = vec![0; width];
         for row in sample {
-            for (column, cell) in grid.cells(row).take(width).enumerate() {
+            for (column, cell) in raw.cells(row).take(width).enumerate() {
                 numbers[column] += usize::from(is_number(cell));
                 words[column] += usize::from(is_text(cell));
             }
@@ -99,13 +100,13 @@ impl<'a> Survey<'a> {
         let counts = || numbers.iter().zip(&words);
         let is_numeric = counts().map(|(&numbers, &words)| numbers > 0 && numbers >= words).collect();
         let used = counts().filter(|&(numbers, words)| numbers + words > 0).count();
-        Self { grid, width, is_numeric, used }
+        Self { raw, width, is_numeric, used }
     }
 
     fn profile(&self, row: usize) -> Profile {
-        let under_numbers = || self.grid.cells(row).zip(&self.is_numeric).filter(|(_, numeric)| **numeric);
+        let under_numbers = || self.raw.cells(row).zip(&self.is_numeric).filter(|(_, numeric)| **numeric);
         Profile {
-            filled: self.grid.cells(row).filter(|cell| !cell.is_empty()).count(),
+            filled: self.raw.cells(row).filter(|cell| !cell.is_empty()).count(),
             numbers: under_numbers().filter(|(cell, _)| is_number(cell)).count(),
             words: under_numbers().filter(|(cell, _)| is_text(cell)).count(),
         }
@@ -125,14 +126,14 @@ impl<'a> Survey<'a> {
         let profile = self.profile(row);
         // "Rows,442" above a narrow table is an export detail, told by the names that follow it.
         let is_detail = profile.filled <= 2
-            && is_text(self.grid.cell(row, 0))
-            && (self.is_numeric[0] || self.grid.width(row) < self.width);
+            && is_text(self.raw.cell(row, 0))
+            && (self.is_numeric[0] || self.raw.width(row) < self.width);
         profile.numbers > 0 && profile.numbers >= profile.words && self.is_wide(row) && !is_detail
     }
 
     /// Whether a wordy row is more likely flawed data, such as `5 mg` or `<0.1`, than units.
     fn holds_values(&self, row: usize) -> bool {
-        let cells = self.grid.cells(row).zip(&self.is_numeric);
+        let cells = self.raw.cells(row).zip(&self.is_numeric);
         let quantities = cells.filter(|&(cell, &numeric)| numeric && is_quantity(cell)).count();
         let profile = self.profile(row);
         profile.numbers > 0 || 2 * quantities > profile.words
@@ -140,13 +141,13 @@ impl<'a> Survey<'a> {
 
     /// Decimal commas without quotes give twice as many cells as names, which must not pass for a title.
     fn names_pairs(&self, row: usize) -> bool {
-        self.width > 2 && 2 * self.grid.width(row) == self.width && self.grid.cells(row).all(is_text)
+        self.width > 2 && 2 * self.raw.width(row) == self.width && self.raw.cells(row).all(is_text)
     }
 
     fn is_title(&self, row: usize) -> bool {
         let profile = self.profile(row);
-        let has_text = self.grid.cells(row).any(is_text);
-        let is_table_row = self.grid.width(row) == self.width && self.is_wide(row);
+        let has_text = self.raw.cells(row).any(is_text);
+        let is_table_row = self.raw.width(row) == self.width && self.is_wide(row);
         let fits_no_column = profile.words > 0 || (profile.numbers == 0 && profile.filled == 1);
         has_text && !is_table_row && fits_no_column
     }
@@ -154,14 +155,14 @@ impl<'a> Survey<'a> {
     /// Of the unbroken run of wordy rows that ends at `last`, the one with the most distinct names:
     /// group names and units repeat.
     fn best_header(&self, last: usize, is_spaced: bool) -> usize {
-        let grid = self.grid;
-        let joins_next = |row: usize| grid.line(row) + 1 == grid.line(row + 1) && self.is_wordy(row);
+        let raw = self.raw;
+        let joins_next = |row: usize| raw.line(row) + 1 == raw.line(row + 1) && self.is_wordy(row);
         let first = (0..last).rfind(|&row| !joins_next(row)).map_or(0, |gap| gap + 1);
         let merit = |&row: &usize| {
-            let names = grid.cells(row).filter(|cell| !cell.is_empty() && !cell.starts_with(['(', '[']));
-            let fits = grid.used_width(row) <= self.width && grid.width(row) + 1 >= self.width;
+            let names = raw.cells(row).filter(|cell| !cell.is_empty() && !cell.starts_with(['(', '[']));
+            let fits = raw.used_width(row) <= self.width && raw.width(row) + 1 >= self.width;
             // Of two equal rows the lower is units, unless the upper can be a title that fell into cells.
-            let depth = if is_spaced && !grid.cells(row).any(is_unit) { row } else { 0 };
+            let depth = if is_spaced && !raw.cells(row).any(is_unit) { row } else { 0 };
             (fits, names.collect::<HashSet<_>>().len(), !self.holds_values(row), depth)
         };
         (first..=last).rev().max_by_key(merit).unwrap_or(last)
@@ -169,26 +170,26 @@ impl<'a> Survey<'a> {
 
     /// With no numeric column to go by, names are the cells that do not come again below.
     fn heads_text_columns(&self, row: usize) -> bool {
-        let grid = self.grid;
+        let raw = self.raw;
         let recurs = |(column, name): (usize, &str)| {
             !is_missing(name)
-                && (row + 1..grid.len().min(SAMPLE_ROWS)).any(|below| grid.cell(below, column) == name)
+                && (row + 1..raw.len().min(SAMPLE_ROWS)).any(|below| raw.cell(below, column) == name)
         };
-        !grid.cells(row).enumerate().all(recurs)
+        !raw.cells(row).enumerate().all(recurs)
     }
 
     /// Decides on a first row that is mostly numbers: years, wavelengths or pandas' 0, 1, 2 may be names.
     fn is_numeric_header(&self, row: usize) -> Parsed<bool> {
-        let grid = self.grid;
+        let raw = self.raw;
         let counts_up = |skipped: usize| {
-            let mut names = grid.cells(row).skip(skipped).enumerate();
-            let is_telling = grid.width(row) >= 3 || (grid.width(row) == 2 && self.has_fractions_below(row));
+            let mut names = raw.cells(row).skip(skipped).enumerate();
+            let is_telling = raw.width(row) >= 3 || (raw.width(row) == 2 && self.has_fractions_below(row));
             is_telling && names.all(|(number, name)| name.parse() == Ok(number))
         };
-        if grid.cell(row, 0).is_empty() && counts_up(1) {
+        if raw.cell(row, 0).is_empty() && counts_up(1) {
             return Ok(true);
         }
-        let mut under_numbers = grid.cells(row).zip(&self.is_numeric);
+        let mut under_numbers = raw.cells(row).zip(&self.is_numeric);
         let doubt = if let Some((word, _)) = under_numbers.find(|&(cell, &numeric)| numeric && is_text(cell))
         {
             format!("it has {} above numbers, but numbers too", quoted(word))
@@ -199,22 +200,22 @@ impl<'a> Survey<'a> {
         } else {
             return Ok(false);
         };
-        doubtful(grid, row, &doubt)
+        doubtful(raw, row, &doubt)
     }
 
     fn has_fractions_below(&self, row: usize) -> bool {
-        row + 1 < self.grid.len() && self.grid.cells(row + 1).all(|cell| cell.contains(['.', ',']))
+        row + 1 < self.raw.len() && self.raw.cells(row + 1).all(|cell| cell.contains(['.', ',']))
     }
 
     /// A first cell such as "class" above a long column of a few other labels.
     fn lone_label(&self, row: usize) -> Option<&str> {
-        let below = row + 1..self.grid.len();
-        self.grid.cells(row).take(self.width).enumerate().find_map(|(column, name)| {
+        let below = row + 1..self.raw.len();
+        self.raw.cells(row).take(self.width).enumerate().find_map(|(column, name)| {
             if below.len() < 20 || !is_text(name) {
                 return None;
             }
             let mut labels = HashSet::new();
-            let is_lone = below.clone().map(|row| self.grid.cell(row, column)).all(|label| {
+            let is_lone = below.clone().map(|row| self.raw.cell(row, column)).all(|label| {
                 labels.insert(label);
                 label != name && labels.len() <= 3
             });

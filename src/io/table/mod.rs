@@ -1,8 +1,9 @@
 //! Tables as people save them: delimited text and xlsx, read into named columns of text cells.
 
 mod cell;
+mod cell_rows;
 mod columns;
-mod grid;
+mod formulas;
 mod layout;
 mod numbers;
 mod row_numbers;
@@ -17,14 +18,14 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::cell::is_missing;
+use self::cell_rows::CellRows;
 pub(crate) use self::columns::made_unique;
 use self::columns::{Header, data_columns};
-use self::grid::Grid;
 use self::layout::{Layout, find_layout};
 pub(crate) use self::row_numbers::read_row_numbers;
 use self::split::{Body, split_line};
 use super::fault::{Parsed, first_bytes, guarded, quoted, refuse};
-use super::text::read_text;
+use super::text::{SIGNATURE_BYTES, check_not_foreign, read_text};
 use crate::error::{Error, Result};
 
 /// What the job says about a table. Whatever it leaves out is worked out from the file.
@@ -41,9 +42,9 @@ pub(crate) struct TableOptions {
 #[derive(Debug)]
 pub(crate) struct Table {
     path: PathBuf,
-    grid: Grid,
+    raw: CellRows,
     first_data: usize,
-    /// Each column's place in the grid.
+    /// Each column's place in `raw`.
     places: Vec<usize>,
     names: Vec<String>,
     has_header: bool,
@@ -59,13 +60,11 @@ pub(crate) fn read_table(path: &Path, options: &TableOptions) -> Result<Table> {
     if options.delimiter.is_some_and(|mark| mark.is_alphanumeric() || "\"\n\r".contains(mark)) {
         return Err(Error::input("model.delimiter must be a mark such as \",\", \";\", \"\\t\" or \" \""));
     }
-    let start = first_bytes(path, 4).map_err(|fault| fault.at(path))?;
-    let table = match &start[..] {
-        b"PK\x03\x04" => guarded(|| workbook::read_sheet(path, options.sheet.as_deref()))
-            .and_then(|grid| Table::from_grid(path, grid, options, None, Vec::new())),
-        b"\xd0\xcf\x11\xe0" => {
-            return Err(Error::in_file(path, "this is an xls or a locked workbook; save it as xlsx or CSV"));
-        }
+    let start = first_bytes(path, SIGNATURE_BYTES as u64).map_err(|fault| fault.at(path))?;
+    let table = match start.first_chunk() {
+        Some(b"PK\x03\x04") => check_not_foreign(&start)
+            .and_then(|()| guarded(|| workbook::read_sheet(path, options.sheet.as_deref())))
+            .and_then(|raw| Table::from_cells(path, raw, options, None, Vec::new())),
         _ => Table::from_text(path, &read_text(path)?, options),
     };
     table.map_err(|fault| fault.at(path))
@@ -86,16 +85,17 @@ impl Table {
     }
 
     pub(crate) fn row_count(&self) -> usize {
-        self.grid.len() - self.first_data
+        self.raw.len() - self.first_data
     }
 
     pub(crate) fn cell(&self, row: usize, column: usize) -> &str {
-        self.grid.cell(self.first_data + row, self.places[column])
+        self.raw.cell(self.first_data + row, self.places[column])
     }
 
     /// An error that names the file, the line and the column of a cell.
     pub(crate) fn cell_error(&self, row: usize, column: usize, message: impl Display) -> Error {
-        let (line, name) = (self.grid.line(self.first_data + row), quoted(&self.names[column]));
+        let line = self.raw.line(self.first_data + row);
+        let name = quoted(&self.names[column]);
         Error::in_file(&self.path, format!("line {line} (data row {row}), column {name}: {message}"))
     }
 
@@ -103,25 +103,26 @@ impl Table {
         let body = Body::of(text);
         let delimiter = options.delimiter.unwrap_or_else(|| body.delimiter(options.decimal));
         let comment = body.last_comment.and_then(|line| split_line(line, delimiter).ok());
-        Self::from_grid(path, body.split(delimiter)?, options, Some(delimiter), comment.unwrap_or_default())
+        Self::from_cells(path, body.split(delimiter)?, options, Some(delimiter), comment.unwrap_or_default())
     }
 
     /// `comment` holds the cells of a `#` line above the table, which name the columns if nothing else does.
-    fn from_grid(
+    fn from_cells(
         path: &Path,
-        grid: Grid,
+        raw: CellRows,
         options: &TableOptions,
         delimiter: Option<char>,
         comment: Vec<String>,
     ) -> Parsed<Self> {
-        let comment_fits = comment.len() == grid.usual_width().0 && options.header != Some(false);
+        let comment_fits = comment.len() == raw.usual_width().0 && options.header != Some(false);
         let stated_header = options.header.filter(|_| !comment_fits);
-        let layout = find_layout(&grid, stated_header, delimiter == Some(' '))?;
+        let layout = find_layout(&raw, stated_header, delimiter == Some(' '))?;
         let Layout { first_data, width, .. } = layout;
-        check_rows(&grid, &layout)?;
+        check_rows(&raw, &layout)?;
         if let Some(row) = (0..first_data).find(|&row| Some(row) != layout.header) {
             let count = first_data - usize::from(layout.header.is_some());
-            let (line, start) = (grid.line(row), grid.cells(row).find(|cell| !cell.is_empty()));
+            let line = raw.line(row);
+            let start = raw.cells(row).find(|cell| !cell.is_empty());
             let start = quoted(start.unwrap_or_default());
             tracing::info!(
                 "{}: skipped {count} line(s) of titles or units from line {line}, {start}",
@@ -130,44 +131,44 @@ impl Table {
         }
         let header = match layout.header {
             Some(row) => {
-                Some(Header { names: grid.cells(row).map(String::from).collect(), line: grid.line(row) })
+                Some(Header { names: raw.cells(row).map(String::from).collect(), line: raw.line(row) })
             }
-            None => comment_fits.then(|| Header { names: comment, line: grid.line(0) - 1 }),
+            None => comment_fits.then(|| Header { names: comment, line: raw.line(0) - 1 }),
         };
         let has_header = header.is_some();
-        let rows = first_data..grid.len();
-        let (places, names) = data_columns(path, &grid, rows.clone(), width, header)?;
+        let rows = first_data..raw.len();
+        let (places, names) = data_columns(path, &raw, rows.clone(), width, header)?;
         // Semicolons come from places where 1.234 may well be a thousand.
-        let likely_mark = numbers::usual_mark(rows.flat_map(|row| grid.cells(row)))
+        let likely_mark = numbers::usual_mark(rows.flat_map(|row| raw.cells(row)))
             .or((delimiter != Some(';')).then_some('.'));
         let stated_mark = options.decimal;
-        Ok(Self { path: path.into(), grid, first_data, places, names, has_header, stated_mark, likely_mark })
+        Ok(Self { path: path.into(), raw, first_data, places, names, has_header, stated_mark, likely_mark })
     }
 }
 
-fn check_rows(grid: &Grid, &Layout { first_data, width, .. }: &Layout) -> Parsed<()> {
-    if first_data == grid.len() {
+fn check_rows(raw: &CellRows, &Layout { first_data, width, .. }: &Layout) -> Parsed<()> {
+    if first_data == raw.len() {
         refuse!("there are names but no data rows; export the table again");
     }
     // A delimiter at the end of only some rows is harmless.
-    let needed = (first_data..grid.len()).map(|row| grid.used_width(row)).filter(|&used| used <= width).max();
-    for row in first_data..grid.len() {
-        if grid.width(row) < needed.unwrap_or(width) || grid.used_width(row) > width {
+    let needed = (first_data..raw.len()).map(|row| raw.used_width(row)).filter(|&used| used <= width).max();
+    for row in first_data..raw.len() {
+        if raw.width(row) < needed.unwrap_or(width) || raw.used_width(row) > width {
             refuse!(
                 "line {}, which starts {}, has {} cell(s) where most rows have {width}; complete or remove it, \
                  put quotes round cells that hold the delimiter, or set model.delimiter",
-                grid.line(row),
-                quoted(grid.cell(row, 0)),
-                grid.width(row)
+                raw.line(row),
+                quoted(raw.cell(row, 0)),
+                raw.width(row)
             );
         }
     }
-    let last = grid.len() - 1;
-    let label = grid.cell(last, 0);
+    let last = raw.len() - 1;
+    let label = raw.cell(last, 0);
     let is_total =
         ["total", "totals", "grand total", "sum"].iter().any(|word| label.eq_ignore_ascii_case(word));
-    if is_total && last > first_data && (first_data..last).all(|row| grid.cell(row, 0) != label) {
-        refuse!("line {}, {}, is a row of totals, not data; remove it", grid.line(last), quoted(label));
+    if is_total && last > first_data && (first_data..last).all(|row| raw.cell(row, 0) != label) {
+        refuse!("line {}, {}, is a row of totals, not data; remove it", raw.line(last), quoted(label));
     }
     Ok(())
 }

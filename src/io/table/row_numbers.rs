@@ -15,7 +15,8 @@ pub(crate) fn read_row_numbers(path: &Path) -> Result<Vec<usize>> {
 }
 
 pub(super) fn parse(text: &str) -> Parsed<Vec<usize>> {
-    let (mut numbers, mut seen) = (Vec::new(), HashSet::new());
+    let mut numbers = Vec::new();
+    let mut seen = HashSet::new();
     let mut has_header = false;
     for (line, content) in (1..).zip(text.lines().map(str::trim)) {
         // A spreadsheet's #REF! is no comment.

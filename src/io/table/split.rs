@@ -1,9 +1,9 @@
-//! Delimited text to a grid of cells, and the choice of delimiter.
+//! Delimited text to rows of cells, and the choice of delimiter.
 //!
 //! The `csv` crate has no runs of spaces, and lets an unclosed quote swallow rows without a word.
 
 use super::cell::{is_number, is_text};
-use super::grid::Grid;
+use super::cell_rows::CellRows;
 use crate::io::fault::{Parsed, refuse};
 
 /// In order of preference. A space stands for any run of spaces and tabs.
@@ -48,7 +48,7 @@ impl<'a> Body<'a> {
         }
         let mut best = (0, if decimal == Some(',') { ';' } else { ',' });
         for delimiter in DELIMITERS {
-            let mut sample = Grid::default();
+            let mut sample = CellRows::default();
             // A fault only ends the sample: the full reading reports it.
             let _ = self.split_into(&mut sample, delimiter, true);
             let (width, agreeing) = sample.usual_width();
@@ -64,18 +64,18 @@ impl<'a> Body<'a> {
         best.1
     }
 
-    pub(super) fn split(&self, delimiter: char) -> Parsed<Grid> {
-        let mut grid = Grid::default();
-        self.split_into(&mut grid, delimiter, false)?;
-        Ok(grid)
+    pub(super) fn split(&self, delimiter: char) -> Parsed<CellRows> {
+        let mut raw = CellRows::default();
+        self.split_into(&mut raw, delimiter, false)?;
+        Ok(raw)
     }
 
-    fn split_into(&self, grid: &mut Grid, delimiter: char, only_sample: bool) -> Parsed<()> {
+    fn split_into(&self, raw: &mut CellRows, delimiter: char, only_sample: bool) -> Parsed<()> {
         let mut cursor = Cursor { rest: self.text, line: self.first_line, delimiter };
         while !cursor.rest.is_empty() {
-            cursor.read_row(grid)?;
-            let is_long = grid.len() > 4 && self.text.len() - cursor.rest.len() > SAMPLE_BYTES;
-            if only_sample && (grid.len() >= SAMPLE_ROWS || is_long) {
+            cursor.read_row(raw)?;
+            let is_long = raw.len() > 4 && self.text.len() - cursor.rest.len() > SAMPLE_BYTES;
+            if only_sample && (raw.len() >= SAMPLE_ROWS || is_long) {
                 break;
             }
         }
@@ -95,9 +95,9 @@ fn holds_several_cells(cell: &str) -> bool {
 
 /// The cells of one line.
 pub(super) fn split_line(line: &str, delimiter: char) -> Parsed<Vec<String>> {
-    let mut grid = Grid::default();
-    Cursor { rest: line, line: 1, delimiter }.read_row(&mut grid)?;
-    Ok((0..grid.len()).flat_map(|row| grid.cells(row)).map(String::from).collect())
+    let mut raw = CellRows::default();
+    Cursor { rest: line, line: 1, delimiter }.read_row(&mut raw)?;
+    Ok((0..raw.len()).flat_map(|row| raw.cells(row)).map(String::from).collect())
 }
 
 struct Cursor<'a> {
@@ -107,7 +107,7 @@ struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
-    fn read_row(&mut self, grid: &mut Grid) -> Parsed<()> {
+    fn read_row(&mut self, raw: &mut CellRows) -> Parsed<()> {
         let line = self.line;
         loop {
             self.rest = self.without_padding(self.rest);
@@ -115,10 +115,10 @@ impl Cursor<'_> {
                 break;
             }
             if let Some(cell) = self.quoted_cell()? {
-                grid.push_cell(&cell, line)?;
+                raw.push_cell(&cell, line)?;
             } else {
                 let end = self.rest.find(|c| self.ends_cell(c)).unwrap_or(self.rest.len());
-                grid.push_cell(&self.rest[..end], line)?;
+                raw.push_cell(&self.rest[..end], line)?;
                 self.rest = &self.rest[end..];
             }
             match self.rest.chars().next() {
@@ -128,7 +128,7 @@ impl Cursor<'_> {
         }
         self.rest = self.rest.strip_prefix('\n').unwrap_or(self.rest);
         self.line += 1;
-        grid.end_row(line)
+        raw.end_row(line)
     }
 
     /// Takes the next cell if all of it is in quotes.
@@ -143,7 +143,8 @@ impl Cursor<'_> {
             }
             end += 2;
         }
-        let (cell, after) = (&inside[..end], &inside[end + 1..]);
+        let cell = &inside[..end];
+        let after = &inside[end + 1..];
         let after = if self.delimiter == ' ' { after } else { self.without_padding(after) };
         if after.starts_with(|c| !self.ends_cell(c)) {
             return if cell.contains('\n') { self.unclosed_quote() } else { Ok(None) };

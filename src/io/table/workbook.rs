@@ -1,17 +1,19 @@
-//! One sheet of an xlsx workbook as a grid of cells.
+//! One sheet of an xlsx workbook as rows of cells.
 
+use std::collections::BTreeSet;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::grid::Grid;
+use super::cell_rows::CellRows;
+use super::formulas::{UNCOMPUTED, awaits_calculation, uncomputed_columns};
 use crate::io::fault::{Fault, Parsed, listed, open, quoted, refuse};
 use crate::io::limits::{MAX_CELLS, MAX_MEMBERS, MAX_TEXT_BYTES};
 
 type Workbook = Xlsx<BufReader<std::fs::File>>;
 
-pub(super) fn read_sheet(path: &Path, wanted: Option<&str>) -> Parsed<Grid> {
+pub(super) fn read_sheet(path: &Path, wanted: Option<&str>) -> Parsed<CellRows> {
     check_unpacked_size(path)?;
     let mut workbook = Workbook::new(BufReader::new(open(path)?.0)).map_err(not_a_workbook)?;
     let sheets = workbook.sheets_metadata().to_vec();
@@ -20,7 +22,7 @@ pub(super) fn read_sheet(path: &Path, wanted: Option<&str>) -> Parsed<Grid> {
         let Some(name) = names.iter().find(|name| name.to_lowercase() == wanted.to_lowercase()) else {
             refuse!("there is no sheet {}; set model.sheet to one of {}", quoted(wanted), listed(&names));
         };
-        return read_cells(&mut workbook, name);
+        return read_cells(path, &mut workbook, name);
     }
     let mut shown = Vec::new();
     for sheet in sheets.iter().take(MAX_MEMBERS) {
@@ -31,7 +33,7 @@ pub(super) fn read_sheet(path: &Path, wanted: Option<&str>) -> Parsed<Grid> {
     let richest = shown.iter().map(|sheet| sheet.0).max().unwrap_or(Content::Nothing);
     let names: Vec<_> = shown.iter().filter(|sheet| sheet.0 == richest).map(|sheet| sheet.1).collect();
     match names[..] {
-        _ if richest == Content::Nothing => Ok(Grid::default()),
+        _ if richest == Content::Nothing => Ok(CellRows::default()),
         [name] => {
             if shown.len() > 1 {
                 tracing::info!(
@@ -40,7 +42,7 @@ pub(super) fn read_sheet(path: &Path, wanted: Option<&str>) -> Parsed<Grid> {
                     quoted(name)
                 );
             }
-            read_cells(&mut workbook, name)
+            read_cells(path, &mut workbook, name)
         }
         _ => refuse!(
             "several sheets hold data; set model.sheet (for an array, FILE:SHEET) to one of {}",
@@ -81,7 +83,8 @@ enum Content {
 
 fn content_of(workbook: &mut Workbook, sheet: &str) -> Parsed<Content> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(not_a_workbook)?;
-    let (mut last_row, mut wide_row) = (None, None);
+    let mut last_row = None;
+    let mut wide_row = None;
     while let Some(cell) = cells.next_cell().map_err(not_a_workbook)? {
         let row = cell.get_position().0;
         if *cell.get_value() != DataRef::Empty
@@ -95,13 +98,30 @@ fn content_of(workbook: &mut Workbook, sheet: &str) -> Parsed<Content> {
 }
 
 /// Streams the cells: a dense range would let one far-off cell claim gigabytes.
-fn read_cells(workbook: &mut Workbook, sheet: &str) -> Parsed<Grid> {
+fn read_cells(path: &Path, workbook: &mut Workbook, sheet: &str) -> Parsed<CellRows> {
+    let uncomputed = if awaits_calculation(path)? {
+        uncomputed_columns(workbook, sheet).map_err(not_a_workbook)?
+    } else {
+        BTreeSet::new()
+    };
+    if !uncomputed.is_empty() {
+        tracing::warn!(
+            "{}: the formulas of {} column(s) were never computed, so they are missing values; recalculate the \
+             workbook in a spreadsheet program and save it",
+            path.display(),
+            uncomputed.len()
+        );
+    }
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(not_a_workbook)?;
-    let mut ragged = Grid::default();
+    let mut ragged = CellRows::default();
     let mut open_line = 0;
-    while let Some(cell) = cells.next_cell().map_err(not_a_workbook)? {
-        let Some(text) = cell_text(cell.get_value()) else { continue };
-        let (line, column) = (cell.get_position().0 as usize + 1, cell.get_position().1 as usize);
+    while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(not_a_workbook)? {
+        let Some(mut text) = cell_text(&cell.value) else { continue };
+        if cell.formula.is_some() && uncomputed.contains(&cell.pos.1) {
+            text = UNCOMPUTED.into();
+        }
+        let line = cell.pos.0 as usize + 1;
+        let column = cell.pos.1 as usize;
         if line > open_line {
             ragged.end_row(open_line)?;
             open_line = line;
@@ -119,7 +139,7 @@ fn read_cells(workbook: &mut Workbook, sheet: &str) -> Parsed<Grid> {
 }
 
 /// A sheet stores no empty cells, so its rows are filled out to one width.
-fn padded(ragged: &Grid) -> Parsed<Grid> {
+fn padded(ragged: &CellRows) -> Parsed<CellRows> {
     let width = (0..ragged.len()).map(|row| ragged.width(row)).max().unwrap_or(0);
     if width * ragged.len() > MAX_CELLS {
         refuse!(
@@ -127,14 +147,14 @@ fn padded(ragged: &Grid) -> Parsed<Grid> {
             ragged.len()
         );
     }
-    let mut grid = Grid::default();
+    let mut raw = CellRows::default();
     for row in 0..ragged.len() {
         for column in 0..width {
-            grid.push_cell(ragged.cell(row, column), ragged.line(row))?;
+            raw.push_cell(ragged.cell(row, column), ragged.line(row))?;
         }
-        grid.end_row(ragged.line(row))?;
+        raw.end_row(ragged.line(row))?;
     }
-    Ok(grid)
+    Ok(raw)
 }
 
 fn cell_text(value: &DataRef) -> Option<String> {

@@ -3,6 +3,7 @@
 mod formats;
 mod properties;
 mod refusals;
+mod stored;
 
 use std::path::{Path, PathBuf};
 
@@ -59,6 +60,7 @@ impl Scratch {
     /// `text` is `FILE` or `FILE:NAME`.
     fn write(&self, text: &str, bytes: impl AsRef<[u8]>) -> Source {
         let source = self.source(text);
+        std::fs::create_dir_all(source.path.parent().unwrap()).unwrap();
         std::fs::write(&source.path, bytes).unwrap();
         source
     }

@@ -7,11 +7,12 @@ use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::{RngExt, SeedableRng};
 
 use super::{Scratch, complex, fixture_bytes};
-use crate::io::array::values::Stored;
-use crate::io::array::{Values, read_array, read_stored, write_cfl, write_npy};
+use crate::io::array::read::read_stored;
+use crate::io::array::sparse::Stored;
+use crate::io::array::{Values, read_array, write_cfl, write_npy};
 
 /// The formats that this crate parses itself, in whole or in part.
-const PARSED_HERE: [&str; 17] = [
+const PARSED_HERE: [&str; 27] = [
     "stack.npy",
     "stack_fortran.npy",
     "single.npz",
@@ -29,6 +30,16 @@ const PARSED_HERE: [&str; 17] = [
     "hermitian.mtx",
     "coils.hdr",
     "palette.tif",
+    "stored/tiles-lzw.tif",
+    "stored/stack-imagej.tif:page=2",
+    "stored/fill-order-2-lzw.tif",
+    "stored/several.fits:SCI",
+    "stored/cube.fits.gz:page=1",
+    "stored/ct.dcm",
+    "stored/big-endian.dcm",
+    "stored/deflated.dcm",
+    "stored/enhanced.dcm:page=1",
+    "stored/arm.npy",
 ];
 
 fn bytes_behind(text: &str) -> Vec<u8> {
@@ -51,8 +62,10 @@ fn column_major(array: &ArrayD<f64>, big_endian: bool) -> Vec<u8> {
 
 #[test]
 fn npy_and_cfl_files_come_back_as_written() {
-    let (scratch, mut random) = (Scratch::new(), Random::seed_from_u64(1));
-    let (npy, cfl) = (scratch.source("a.npy"), scratch.source("a.cfl"));
+    let scratch = Scratch::new();
+    let mut random = Random::seed_from_u64(1);
+    let npy = scratch.source("a.npy");
+    let cfl = scratch.source("a.cfl");
     for case in 0..60 {
         let array = random_array(&mut random, case % 5).reversed_axes();
         for values in [complex(&array), Values::Real(array.clone())] {
@@ -68,7 +81,8 @@ fn npy_and_cfl_files_come_back_as_written() {
 
 #[test]
 fn matrix_market_entries_may_come_in_any_order_and_repeat() {
-    let (scratch, mut random) = (Scratch::new(), Random::seed_from_u64(2));
+    let scratch = Scratch::new();
+    let mut random = Random::seed_from_u64(2);
     for _ in 0..60 {
         let array = random_array(&mut random, 2);
         let mut lines = Vec::new();
@@ -86,9 +100,11 @@ fn matrix_market_entries_may_come_in_any_order_and_repeat() {
 
 #[test]
 fn matlab_arrays_of_any_shape_come_back_in_either_byte_order() {
-    let (scratch, mut random) = (Scratch::new(), Random::seed_from_u64(3));
+    let scratch = Scratch::new();
+    let mut random = Random::seed_from_u64(3);
     for case in 0..60 {
-        let (array, big_endian) = (random_array(&mut random, 2 + case % 3), case % 2 == 0);
+        let array = random_array(&mut random, 2 + case % 3);
+        let big_endian = case % 2 == 0;
         let word = |value: usize| {
             if big_endian { (value as u32).to_be_bytes() } else { (value as u32).to_le_bytes() }
         };
@@ -108,7 +124,8 @@ fn matlab_arrays_of_any_shape_come_back_in_either_byte_order() {
 
 #[test]
 fn any_nifti_slice_equals_indexing_the_volume() {
-    let (scratch, mut random) = (Scratch::new(), Random::seed_from_u64(4));
+    let scratch = Scratch::new();
+    let mut random = Random::seed_from_u64(4);
     for case in 0..60 {
         let volume = random_array(&mut random, 3);
         let mut bytes = fixture_bytes("scaled.nii")[..352].to_vec();
@@ -119,7 +136,8 @@ fn any_nifti_slice_equals_indexing_the_volume() {
         bytes[70] = 64;
         bytes[108..120].fill(0);
         bytes.extend(column_major(&volume, false));
-        let (axis, index) = (case % 3, random.random_range(0..volume.shape()[case % 3]));
+        let axis = case % 3;
+        let index = random.random_range(0..volume.shape()[case % 3]);
         let source = scratch.write(&format!("a.nii:{}={index}", ["x", "y", "z"][axis]), bytes);
         assert_eq!(read_array(&source).unwrap(), Values::Real(volume.index_axis_move(Axis(axis), index)));
     }
@@ -127,7 +145,8 @@ fn any_nifti_slice_equals_indexing_the_volume() {
 
 #[test]
 fn a_cut_file_is_refused_or_gives_the_same_values() {
-    let (scratch, mut random) = (Scratch::new(), Random::seed_from_u64(5));
+    let scratch = Scratch::new();
+    let mut random = Random::seed_from_u64(5);
     // Text has no way to show a cut inside its last number.
     let binary = PARSED_HERE.into_iter().filter(|text| !text.ends_with("mtx") && !text.ends_with("hdr"));
     for text in binary.chain(["grey16.png", "colour.jpg", "big_endian.tif", "single.h5", "v73.mat:z"]) {
@@ -144,7 +163,8 @@ fn a_cut_file_is_refused_or_gives_the_same_values() {
 
 #[test]
 fn damage_gives_finite_values_or_a_message() {
-    let (scratch, mut random) = (Scratch::new(), Random::seed_from_u64(6));
+    let scratch = Scratch::new();
+    let mut random = Random::seed_from_u64(6);
     scratch.write("coils.cfl", fixture_bytes("coils.cfl"));
     for text in PARSED_HERE {
         let clean = bytes_behind(text);
@@ -154,13 +174,13 @@ fn damage_gives_finite_values_or_a_message() {
                 let choices = [0, 1, 0x7f, 0xff, b'0', b'9', b' ', b'\n', random.random()];
                 bytes[random.random_range(0..clean.len())] = choices[random.random_range(0..choices.len())];
             }
-            match read_stored(&scratch.write(text, &bytes)) {
-                Ok(Stored::Dense(Values::Real(array))) => {
-                    assert!(array.iter().all(|value| value.is_finite()))
-                }
-                Ok(Stored::Dense(Values::Complex(array))) => {
-                    assert!(array.iter().all(|value| value.is_finite()))
-                }
+            let source = scratch.write(text, &bytes);
+            match read_stored(&source) {
+                Ok(Stored::Dense(_)) => match read_array(&source) {
+                    Ok(Values::Real(array)) => assert!(array.iter().all(|value| value.is_finite())),
+                    Ok(Values::Complex(array)) => assert!(array.iter().all(|value| value.is_finite())),
+                    Err(error) => assert!(error.to_string().contains("finite number"), "{error}"),
+                },
                 Ok(Stored::Sparse { real, .. }) => {
                     assert!(real.entries.iter().all(|&(row, column, value)| {
                         row < real.rows && column < real.columns && value.is_finite()

@@ -30,6 +30,11 @@ fn a_file_of_several_arrays_lists_them() {
         ("v73.mat", matlab),
         ("pages.tif", "from FILE:page=0 to FILE:page=1"),
         ("pages.tif:page=2", "from page=0 to page=1"),
+        ("stored/stack-imagej.tif", "from FILE:page=0 to FILE:page=2"),
+        ("stored/stack-truncated.tif", "from FILE:page=0 to FILE:page=1"),
+        ("stored/several.fits", r#"one of "SCI", "2", "3", "MASK""#),
+        ("stored/cube.fits.gz:page=2", "from page=0 to page=1"),
+        ("stored/enhanced.dcm", "from FILE:page=0 to FILE:page=1"),
         ("ramp.npy:x", "one array only"),
         ("scaled.nii", "shape [2, 3, 4]; pick a slice of two axes, as in FILE:z=2"),
         ("series.nii.gz:z=0", "FILE:z=2,t=1"),
@@ -61,7 +66,44 @@ fn what_is_not_an_array_of_finite_numbers_is_refused() {
     assert!(read_real(&fixture("v7.mat:z")).unwrap_err().to_string().contains("it is complex"));
     assert!(read_matrix(&fixture("v7.mat:sparse_z")).unwrap_err().to_string().contains("it is complex"));
     assert!(read_matrix(&fixture("stack.npy")).unwrap_err().to_string().contains("two axes"));
-    assert_refused(&Scratch::new().write("a.gif", b"GIF89a\x04\0\x03\0\x81\x01\x02"), "unknown format");
+    assert_refused(&Scratch::new().write("a.bin", b"\x07\x04\0\x03\0\x81\x01\x02\x01"), "unknown format");
+}
+
+#[test]
+fn what_is_known_and_not_read_is_named() {
+    for (text, expected) in [
+        ("a.gif", "its format is GIF, which is not read; save it as PNG"),
+        ("a.bmp", "BMP"),
+        ("a.webp", "WebP"),
+        ("a.jp2", "JPEG 2000"),
+        ("a.pgm", "Netpbm"),
+        ("classic.nc", "nccopy -k nc4"),
+        ("v4.mat", "v4 is not read"),
+        ("table.csv.gz", "unpack the file first"),
+        ("table.csv.xz", "its format is xz"),
+        ("pickle.bin", "pickle"),
+        ("raw.dng", "camera raw"),
+        ("lossless.jpg", "lossless JPEG"),
+        ("native-complex.h5", "native complex"),
+        ("native-complex.h5:z", "native complex"),
+        ("tiled.fits", "funpack"),
+        ("events.fits", "FITS tables are not read"),
+        ("jpeg2000.dcm", "gdcmconv --raw"),
+        ("headless.dcm", "DICOM with no file header"),
+        ("report.dcm", "holds no picture"),
+        ("power.npy", "not clearly x86's or ARM's"),
+    ] {
+        assert_refused(&fixture(&format!("stored/{text}")), expected);
+    }
+    assert_refused(&Scratch::new().write("a.txt", "P2\n# made by hand\n2 2\n9\n1 2\n3 4\n"), "Netpbm");
+}
+
+#[test]
+fn a_table_that_starts_like_a_signature_is_still_a_table() {
+    let scratch = Scratch::new();
+    for text in ["BMI,age\n1,2\n3,5\n", "PAR1,PAR2\n1,2\n3,5\n", "P1 P2\n1 2\n3 5\n"] {
+        assert_eq!(read_real(&scratch.write("a.csv", text)).unwrap().sum(), 11.0, "{text}");
+    }
 }
 
 #[test]

@@ -22,7 +22,8 @@ fn jumble(random: &mut Random, pieces: &[&str], most: usize) -> String {
 fn any_saved_form_gives_back_the_values() {
     let mut random = Random::seed_from_u64(1);
     for _ in 0..500 {
-        let (height, width) = (random.random_range(2..12), random.random_range(2..7));
+        let height = random.random_range(2..12);
+        let width = random.random_range(2..7);
         let mut number = || f64::from(random.random_range(-999_999..999_999)) / 100.0;
         let columns: Vec<Vec<f64>> = (0..width).map(|_| (0..height).map(|_| number()).collect()).collect();
         let delimiter = pick(&mut random, &[",", ", ", ";", "\t", " ", "   ", "|"]);

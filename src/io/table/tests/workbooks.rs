@@ -35,3 +35,24 @@ fn the_sheets_are_listed_when_the_choice_is_open() {
     assert!(message("sheets.xlsx", Some("Data")).contains(r#"no sheet "Data""#));
     assert!(message("single.npz", None).contains("cannot be read as an xlsx workbook"));
 }
+
+#[test]
+fn formulas_that_were_never_computed_are_missing() {
+    let table = read("stored/formulas-uncomputed.xlsx", None).unwrap();
+    assert!((0..table.row_count()).all(|row| is_missing(table.cell(row, 1))));
+    assert_eq!(table.numbers(0, &[0], "").unwrap(), [38.98583984375]);
+}
+
+#[test]
+fn a_formula_may_well_compute_to_zero() {
+    let table = read("stored/formulas-computed.xlsx", None).unwrap();
+    assert_eq!(table.numbers(1, &[0, 1, 2], "").unwrap(), [0.0, 2.0, 4.0]);
+}
+
+#[test]
+fn other_formats_are_named() {
+    let message = |file| read(file, None).unwrap_err().to_string();
+    assert!(message("stored/several.fits").contains("its format is FITS"));
+    assert!(message("ramp.npy").contains("its format is NumPy's npy"));
+    assert!(message("stored/table.csv.gz").contains("its format is gzip"));
+}

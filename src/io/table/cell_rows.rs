@@ -4,7 +4,7 @@ use crate::io::fault::{Parsed, refuse};
 use crate::io::limits::{MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_TEXT_BYTES};
 
 #[derive(Debug, Default)]
-pub(super) struct Grid {
+pub(super) struct CellRows {
     text: String,
     /// Where each cell ends in `text`.
     cell_ends: Vec<u32>,
@@ -18,7 +18,7 @@ struct Row {
     end: usize,
 }
 
-impl Grid {
+impl CellRows {
     pub(super) fn push_cell(&mut self, cell: &str, line: usize) -> Parsed<()> {
         if self.open_width() >= MAX_COLUMNS {
             refuse!("line {line} is past the limit of {MAX_COLUMNS} columns; use a part of the table");
