@@ -201,6 +201,8 @@ pub(super) struct HpdArguments {
 pub(super) enum ArrayFormat {
     Npy,
     Cfl,
+    Tiff,
+    Fits,
 }
 
 #[derive(Args)]
@@ -208,7 +210,7 @@ pub(super) struct ExportArguments {
     /// The result file
     #[arg(value_name = "FILE.h5")]
     pub file: PathBuf,
-    /// NumPy's format or BART's
+    /// cfl is BART's; TIFF and FITS hold a complex mean as its magnitude and its phase
     #[arg(long, value_enum, default_value = "npy")]
     pub format: ArrayFormat,
     /// The start of the files' names [default: the result's, less .h5]

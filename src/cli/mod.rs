@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod export;
 mod init;
 mod output;
 mod progress;
@@ -75,7 +76,7 @@ fn perform(comm: &Comm, command: Command, quiet: bool, watch: Option<Watch>, thr
         Command::Report(arguments) => alone(&|| results::report(&arguments)),
         Command::Predict(arguments) => alone(&|| results::predict(&arguments)),
         Command::Hpd(arguments) => alone(&|| results::hpd(&arguments)),
-        Command::Export(arguments) => alone(&|| results::export(&arguments)),
+        Command::Export(arguments) => alone(&|| export::export(&arguments)),
         Command::Completions { shell } => alone(&|| {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "brwp", &mut script);

@@ -2,16 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use ndarray::ArrayD;
-use num_complex::Complex64;
-
-use super::arguments::{
-    ArrayFormat, ExportArguments, HpdArguments, PredictArguments, ReportArguments, SummaryArguments,
-};
+use super::arguments::{HpdArguments, PredictArguments, ReportArguments, SummaryArguments};
 use super::output::{refuse_same_file, repeat_warnings};
 use crate::error::{Error, Result};
-use crate::io::array::{Source, Values, read_array, write_cfl, write_npy};
-use crate::io::durable::{with_suffix, write_whole};
+use crate::io::array::{Source, Values, read_array};
+use crate::io::durable::write_whole;
 use crate::io::table::TableOptions;
 use crate::job::{Document, Job};
 use crate::report::{Findings, html, predict, summary};
@@ -49,32 +44,6 @@ pub(super) fn predict(arguments: &PredictArguments) -> Result<String> {
         sheet: name,
     };
     predict::csv(&findings, &path, &options, arguments.level)
-}
-
-pub(super) fn export(ExportArguments { file, format, out }: &ExportArguments) -> Result<String> {
-    let findings = Findings::read(file, |_| 0)?;
-    let prefix = out.clone().unwrap_or_else(|| file.with_extension(""));
-    let shape = findings.extents();
-    let real = |values| {
-        Values::Real(ArrayD::from_shape_vec(shape, findings.magnitudes(values)).expect("one value a pixel"))
-    };
-    let mean = match findings.parts() {
-        1 => real(findings.mean()),
-        _ => Values::Complex(ArrayD::from_shape_fn(shape, |at| {
-            let parts = &findings.mean()[2 * (at[0] * shape[1] + at[1])..];
-            Complex64::new(parts[0], parts[1])
-        })),
-    };
-    let mut written = String::new();
-    for (name, values) in [("mean", mean), ("sd", real(findings.sd()))] {
-        let path = with_suffix(
-            &prefix,
-            &format!(".{name}.{}", if *format == ArrayFormat::Npy { "npy" } else { "cfl" }),
-        );
-        if *format == ArrayFormat::Npy { write_npy(&path, &values) } else { write_cfl(&path, &values) }?;
-        written += &format!("{}\n", path.display());
-    }
-    Ok(written)
 }
 
 pub(super) fn hpd(arguments: &HpdArguments) -> Result<String> {

@@ -66,9 +66,8 @@ impl Exchange {
         if self == Self::AllGather {
             return round.clone();
         }
-        let (panels, share) =
-            (round.len().div_ceil(ALIGNMENT), |panels: usize, rank: usize| (panels * rank).div_ceil(ranks));
-        let edge = |rank| (round.start + share(panels, rank) * ALIGNMENT).min(round.end);
+        let panels = round.len().div_ceil(ALIGNMENT);
+        let edge = |rank: usize| (round.start + (panels * rank).div_ceil(ranks) * ALIGNMENT).min(round.end);
         edge(rank)..edge(rank + 1)
     }
 }

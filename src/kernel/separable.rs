@@ -30,7 +30,8 @@ pub(super) fn half_step(
         let for_every_thread = tile.ncols() / (4 * PANEL * rayon::current_num_threads());
         let width = PANEL * (STRIP_VALUES / PANEL / tile.nrows()).min(for_every_thread).clamp(1, 8);
         tile.axis_chunks_iter_mut(Axis(1), width).into_par_iter().enumerate().for_each(|(index, strip)| {
-            let term = |column: usize| g.term(first_column + index * width + column);
+            // Lanes past the last column only pad, and may have any term.
+            let term = |column: usize| g.term((first_column + index * width + column).min(g.dimension() - 1));
             update_strip(strip, &targets, term, h, beta);
         });
     });

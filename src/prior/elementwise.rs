@@ -56,7 +56,7 @@ impl Elementwise {
         prior
     }
 
-    fn dimension(&self) -> usize {
+    pub(crate) fn dimension(&self) -> usize {
         self.edges[self.terms.len()]
     }
 

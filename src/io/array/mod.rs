@@ -29,15 +29,12 @@ mod tiff;
 mod values;
 
 pub(crate) use self::cfl::write_cfl;
-#[allow(unused_imports)]
 pub(crate) use self::fits::write_fits;
 pub(crate) use self::npy::write_npy;
 #[allow(unused_imports)]
 pub(crate) use self::read::{Measured, read_mask, read_measured};
 pub(crate) use self::read::{read_array, read_leading_rows, read_matrix, read_real};
 pub(crate) use self::source::Source;
-#[allow(unused_imports)]
 pub(crate) use self::sparse::Triplets;
-#[allow(unused_imports)]
 pub(crate) use self::tiff::write_tiff;
 pub(crate) use self::values::Values;

@@ -10,7 +10,6 @@ use crate::error::Result;
 use crate::io::array::output::write_file;
 
 /// One image in double precision.
-#[allow(dead_code)]
 pub(crate) fn write_fits(path: &Path, array: &ArrayD<f64>) -> Result<()> {
     let card = |key: &str, value: &dyn std::fmt::Display| format!("{key:8}= {value:>20}");
     let mut cards = vec![card("SIMPLE", &"T"), card("BITPIX", &-64), card("NAXIS", &array.ndim())];

@@ -11,7 +11,6 @@ use crate::error::Result;
 use crate::io::array::output::{check_single_precision, write_file};
 
 /// In single precision, which most viewers need. The last two axes make a page, and a vector is one row.
-#[allow(dead_code)]
 pub(crate) fn write_tiff(path: &Path, array: &ArrayD<f64>) -> Result<()> {
     check_single_precision(path, array.iter().copied())?;
     let mut lengths = array.shape().iter().rev().copied();
