@@ -32,6 +32,7 @@ mod api;
 pub mod cli;
 mod comm;
 mod error;
+mod fit;
 #[cfg(feature = "bench-internals")]
 #[doc(hidden)]
 pub mod internals;

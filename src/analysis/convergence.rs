@@ -21,6 +21,13 @@ pub(crate) struct Convergence {
     pub mcse: f64,
 }
 
+#[derive(Debug, PartialEq)]
+pub(crate) struct Doubt {
+    pub finding: String,
+    /// About as many as would settle it.
+    pub sweeps: usize,
+}
+
 impl Convergence {
     /// Of each column, whose rows are chains of `length` draws, end to end. None if they are too short.
     pub(super) fn of_columns(team: Team, draws: ArrayView2<f64>, length: usize) -> Vec<Self> {
@@ -44,8 +51,8 @@ impl Convergence {
             .reduce(|a, b| (a.0.max(b.0), a.1.min(b.1)))
     }
 
-    /// Why chains of `sweeps` sweeps cannot be trusted yet, and what to raise.
-    pub(crate) fn doubt(all: &[Self], sweeps: usize) -> Option<String> {
+    /// Why chains of `sweeps` sweeps cannot be trusted yet.
+    pub(crate) fn doubt(all: &[Self], sweeps: usize) -> Option<Doubt> {
         let (finding, factor) = match Self::worst(all) {
             None => ("too few sweeps are left after warm-up to judge by".into(), 200.0 / sweeps as f64),
             Some((r_hat, _)) if r_hat > LARGEST_R_HAT => (
@@ -59,9 +66,7 @@ impl Convergence {
             Some(_) => return None,
         };
         let more = ((sweeps as f64 * factor.clamp(2.0, 10.0)) as usize).next_multiple_of(100);
-        Some(format!(
-            "the refinement has not converged: {finding}; raise refine.sweeps to about {more} (--resume carries on from here)"
-        ))
+        Some(Doubt { finding, sweeps: more })
     }
 }
 
@@ -180,7 +185,7 @@ mod tests {
         for change in changes {
             let mut values = test_normals(2, 4000);
             values[..2000].iter_mut().for_each(change);
-            assert!(Convergence::doubt(&judged(&values, 1000), 1000).unwrap().contains("R-hat"));
+            assert!(Convergence::doubt(&judged(&values, 1000), 1000).unwrap().finding.contains("R-hat"));
         }
     }
 }

@@ -1,11 +1,14 @@
 //! What the draws say: summaries, credible regions and diagnostics.
 
 pub(crate) mod convergence;
+pub(crate) mod derived;
 pub(crate) mod health;
 mod histogram;
 pub(crate) mod holdout;
 pub(crate) mod hpd;
 mod pool;
+pub(crate) mod readings;
+pub(crate) mod scores;
 mod summary;
 mod thinned;
 pub(crate) mod trace;

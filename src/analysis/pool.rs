@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::convergence::Convergence;
+use super::derived::Derived;
 use super::histogram::{self, Histogram};
 use super::thinned::{Spacing, Thinned};
 use super::{Draws, Summary, in_user_units, means_and_sds};
@@ -14,7 +15,6 @@ use crate::math::rows::{flat, flat_mut};
 use crate::math::scratch::scratch;
 use crate::math::stats::{mean, scattered_indices};
 use crate::math::vector::vectorized;
-use crate::model::Units;
 use crate::sampler::StepStatistics;
 
 /// Values stored by default, over all ranks: once for the draws and once for the monitored coordinates.
@@ -30,6 +30,8 @@ const RECORDS: [&str; 3] = ["pool_draws", "pool_potentials", "pool_monitor"];
 pub(crate) struct PoolPlan {
     /// The most stored for each chain.
     pub draws: usize,
+    /// The coordinates that the user sees.
+    dimension: usize,
     /// The coordinates that convergence is judged by, and the most draws of them kept for each chain.
     pub monitored: Vec<usize>,
     monitor_length: usize,
@@ -45,6 +47,7 @@ impl PoolPlan {
         let monitored = scattered_indices(dimension, (share / monitor_length).clamp(4, most));
         Self {
             draws,
+            dimension,
             monitored,
             monitor_length,
             has_histogram: chains >= 4 && chains.saturating_mul(draws) < ENOUGH_FOR_QUANTILES,
@@ -52,11 +55,12 @@ impl PoolPlan {
     }
 
     /// Values held for each chain, and values held by each rank.
-    pub(crate) fn footprint(&self, dimension: usize) -> (f64, f64) {
-        let copies = 2.0 + if self.draws > 1 { self.draws as f64 } else { 0.0 };
+    pub(crate) fn footprint(&self, derived: usize) -> (f64, f64) {
+        let width = self.dimension + derived;
+        let stored = if self.draws > 1 { self.draws as f64 * self.dimension as f64 } else { 0.0 };
         let monitor = self.monitor_length * (self.monitored.len() + 1);
-        let histogram = usize::from(self.has_histogram) * (histogram::WIDTH + 2) * dimension;
-        (copies * dimension as f64 + monitor as f64, histogram as f64)
+        let histogram = usize::from(self.has_histogram) * (histogram::WIDTH + 2) * width;
+        (stored + (2 * width + monitor) as f64, histogram as f64)
     }
 }
 
@@ -72,7 +76,8 @@ pub(crate) struct Pool {
     monitored: Vec<usize>,
     /// Sweeps pooled.
     count: usize,
-    /// For each chain: Welford's running mean and sum of squares.
+    /// For each chain: Welford's running mean and sum of squares, of the coordinates and then the derived values. A
+    /// checkpoint of format 1 has no derived ones.
     means: Array2<f64>,
     squares: Array2<f64>,
     histogram: Option<Histogram>,
@@ -86,6 +91,7 @@ pub(crate) struct Pool {
 pub(crate) struct Pooled {
     pub draws: Draws,
     pub summary: Summary,
+    pub derived: Option<Summary>,
     /// Of the potential, then of each monitored coordinate. Empty if the chains are too short to tell.
     pub convergence: Vec<Convergence>,
     /// Of all ranks' monitored draws.
@@ -93,25 +99,31 @@ pub(crate) struct Pooled {
 }
 
 impl Pool {
-    fn empty(plan: &PoolPlan, (chains, dimension): (usize, usize)) -> Self {
+    fn empty(plan: &PoolPlan, (chains, width): (usize, usize)) -> Self {
         Self {
             monitored: plan.monitored.clone(),
             count: 0,
-            means: Array2::zeros((chains, dimension)),
-            squares: Array2::zeros((chains, dimension)),
+            means: Array2::zeros((chains, width)),
+            squares: Array2::zeros((chains, width)),
             histogram: None,
-            draws: Thinned::new(chains, dimension, plan.draws),
+            draws: Thinned::new(chains, plan.dimension, plan.draws),
             potentials: Thinned::new(chains, 1, plan.draws),
             monitor: Thinned::new(chains, plan.monitored.len() + 1, plan.monitor_length),
         }
     }
 
     /// `x` holds the chains at the end of warm-up.
-    pub(crate) fn new(plan: &PoolPlan, team: Team, x: &Array2<f64>, units: &Units) -> Self {
-        let histogram = plan
-            .has_histogram
-            .then(|| Histogram::new(means_and_sds(team, in_user_units(x.clone(), units).view())));
-        Self { histogram, ..Self::empty(plan, x.dim()) }
+    pub(crate) fn new(plan: &PoolPlan, team: Team, x: &Array2<f64>, derived: Derived) -> Self {
+        let frames = || {
+            let mut frames = means_and_sds(team, in_user_units(x.clone(), derived.units).view());
+            if derived.len() > 0 {
+                let more = means_and_sds(team, derived.of_rows(x).view());
+                frames.iter_mut().zip(more).for_each(|(frame, more)| frame.extend(more));
+            }
+            frames
+        };
+        let histogram = plan.has_histogram.then(|| Histogram::new(frames()));
+        Self { histogram, ..Self::empty(plan, (x.nrows(), plan.dimension + derived.len())) }
     }
 
     /// Pools `x`, then lets `sweep` move it. A sweep finds the potentials of its starting points on its way.
@@ -119,12 +131,12 @@ impl Pool {
         &mut self,
         team: Team,
         x: &mut Array2<f64>,
-        units: &Units,
+        derived: Derived,
         sweep: impl FnOnce(&mut Array2<f64>) -> StepStatistics,
     ) -> StepStatistics {
         let [draw, potential, monitor] =
             [&mut self.draws, &mut self.potentials, &mut self.monitor].map(|record| record.open(self.count));
-        self.add(team, x, units, draw, monitor);
+        self.add(team, x, derived, draw, monitor);
         let statistics = sweep(x);
         for (record, column) in [(&mut self.potentials, potential), (&mut self.monitor, monitor)] {
             column
@@ -139,23 +151,28 @@ impl Pool {
         &mut self,
         team: Team,
         x: &Array2<f64>,
-        units: &Units,
+        derived: Derived,
         draw: Option<usize>,
         monitor: Option<usize>,
     ) {
         self.count += 1;
-        let d = x.ncols();
+        let d = derived.units.space.len();
+        let width = self.means.ncols();
         let weight = 1.0 / self.count as f64;
         let is_countable = self.count * team.shards.total() < histogram::MOST_DRAWS;
-        let chains_a_block = (BLOCK / d).max(rayon::current_num_threads());
-        for (index, block) in flat(x).chunks(chains_a_block * d).enumerate() {
-            let mut user = scratch(block.len());
+        let chains_a_block = (BLOCK / width).max(rayon::current_num_threads());
+        for (index, block) in flat(x).chunks(chains_a_block * x.ncols()).enumerate() {
+            let mut user = scratch(block.len() / x.ncols() * width);
             let first = index * chains_a_block;
             let [means, squares] = [&mut self.means, &mut self.squares]
-                .map(|sums| flat_mut(sums)[first * d..].par_chunks_mut(d));
-            let each = block.par_chunks(d).zip(user.par_chunks_mut(d)).zip(means.zip(squares));
+                .map(|sums| flat_mut(sums)[first * width..].par_chunks_mut(width));
+            let each = block.par_chunks(x.ncols()).zip(user.par_chunks_mut(width)).zip(means.zip(squares));
             each.with_min_len(4096 / d + 1).for_each(|((x, user), (means, squares))| {
-                units.to_user(x, user);
+                let (coordinates, rest) = user.split_at_mut(d);
+                derived.units.to_user(x, coordinates);
+                if !rest.is_empty() {
+                    derived.write(x, coordinates, rest);
+                }
                 vectorized!([weight] for ((value, mean), square) in
                     user.iter().zip(means.iter_mut()).zip(squares.iter_mut())
                 {
@@ -165,9 +182,9 @@ impl Pool {
                 });
             });
             self.histogram.iter_mut().filter(|_| is_countable).for_each(|histogram| histogram.add(&user));
-            for (chain, user) in (first..).zip(user.chunks(d)) {
+            for (chain, user) in (first..).zip(user.chunks(width)) {
                 if let Some(column) = draw {
-                    self.draws.values.slice_mut(s![chain, column..column + d]).assign(&aview1(user));
+                    self.draws.values.slice_mut(s![chain, column..column + d]).assign(&aview1(&user[..d]));
                 }
                 if let Some(column) = monitor {
                     let places = self.monitor.values.slice_mut(s![chain, column + 1..]);
@@ -181,8 +198,15 @@ impl Pool {
     }
 
     /// Pools the chains' last positions, which have these potentials.
-    pub(crate) fn finish(mut self, team: Team, x: Array2<f64>, potentials: &[f64], units: &Units) -> Pooled {
-        self.add(team, &x, units, None, None);
+    pub(crate) fn finish(
+        mut self,
+        team: Team,
+        x: Array2<f64>,
+        potentials: &[f64],
+        derived: Derived,
+    ) -> Pooled {
+        let units = derived.units;
+        self.add(team, &x, derived, None, None);
         let last = in_user_units(x, units);
         let potentials = aview1(potentials).insert_axis(Axis(1));
         let watched = concatenate![Axis(1), potentials, last.select(Axis(1), &self.monitored)];
@@ -195,13 +219,28 @@ impl Pool {
         let potentials = self.potentials.close(potentials.to_owned()).0.into_iter().collect();
         let mut quantiles = match self.histogram {
             Some(histogram) => histogram.quantiles(team.comm),
-            None => Summary::of_draws(Team { shards: &team.shards.times(each), ..team }, x.view()).quantiles,
+            None => {
+                let of = |draws: &Array2<f64>| {
+                    Summary::of_draws(Team { shards: &team.shards.times(each), ..team }, draws.view())
+                        .quantiles
+                };
+                derived
+                    .of_stored(&x)
+                    .map_or_else(|| of(&x), |magnitudes| concatenate![Axis(0), of(&x), of(&magnitudes)])
+            }
         };
         quantiles
             .indexed_iter_mut()
             .for_each(|((coordinate, _), value)| *value = units.clamp(coordinate, *value));
-        let summary = summarize(team, self.means.view(), self.squares.view(), self.count, quantiles);
-        Pooled { draws: Draws { x, potentials, each }, summary, convergence, potentials: all_potentials }
+        let mut summary = summarize(team, self.means.view(), self.squares.view(), self.count, quantiles);
+        let derived = Some(summary.split_off(units.space.len())).filter(|derived| !derived.mean.is_empty());
+        Pooled {
+            draws: Draws { x, potentials, each },
+            summary,
+            derived,
+            convergence,
+            potentials: all_potentials,
+        }
     }
 
     pub(crate) fn metadata(&self) -> PoolMetadata {

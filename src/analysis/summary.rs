@@ -42,6 +42,14 @@ impl Summary {
         let sd = table.column(1).to_vec();
         Self { mean, sd, quantiles: table.slice_move(s![.., 2..]), mcse: None }
     }
+
+    /// Takes the coordinates from `first` on. The last ones may have no quantiles.
+    pub(crate) fn split_off(&mut self, first: usize) -> Self {
+        let quantiles = self.quantiles.slice(s![first.., ..]).to_owned();
+        self.quantiles.slice_collapse(s![..first, ..]);
+        let mcse = self.mcse.as_mut().map(|mcse| mcse.split_off(first));
+        Self { mean: self.mean.split_off(first), sd: self.sd.split_off(first), quantiles, mcse }
+    }
 }
 
 pub(crate) fn means_and_sds(team: Team, x: ArrayView2<f64>) -> [Vec<f64>; 2] {
@@ -53,6 +61,7 @@ pub(crate) fn means_and_sds(team: Team, x: ArrayView2<f64>) -> [Vec<f64>; 2] {
 }
 
 pub(crate) fn in_user_units(mut x: Array2<f64>, units: &Units) -> Array2<f64> {
-    rows_mut(&mut x).for_each(|row| units.to_user(&scratch_copy(row), row));
-    x
+    let width = units.space.len();
+    rows_mut(&mut x).for_each(|row| units.to_user(&scratch_copy(row), &mut row[..width]));
+    if width < x.ncols() { x.slice(s![.., ..width]).to_owned() } else { x }
 }

@@ -41,7 +41,7 @@ Examples:
     Check(CheckArguments),
     /// Look at a data file, and print a job for it
     #[command(
-        after_help = "Examples:\n  brwp init logistic patients.xlsx --target outcome > job.toml\n  brwp init mri scan.cfl > job.toml"
+        after_help = "Examples:\n  brwp init logistic patients.xlsx --target outcome > job.toml\n  brwp init mri scan.cfl > job.toml\n  brwp init image photo.tif --set model.psf=psf.npy > job.toml"
     )]
     Init(InitArguments),
     /// Print a result's estimates, intervals and diagnostics
@@ -133,6 +133,9 @@ pub(super) struct InitArguments {
     /// A table's column to predict [default: the last that suits the model]
     #[arg(long, value_name = "NAME")]
     pub target: Option<String>,
+    /// Put a key in the job, and choose the rest in its light
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
 }
 
 #[derive(Args)]

@@ -38,9 +38,16 @@ fn arrays(findings: &Findings, holds_complex: bool) -> Vec<(&'static str, Values
         return vec![("mean", size), ("sd", sd)];
     }
     let mean = findings.mean().chunks(2).map(|parts| Complex64::new(parts[0], parts[1]));
-    if holds_complex {
-        let mean = ArrayD::from_shape_vec(shape, mean.collect()).expect("one value a pixel");
-        return vec![("mean", Values::Complex(mean)), ("sd", sd)];
+    let mut arrays = match holds_complex {
+        true => vec![(
+            "mean",
+            Values::Complex(ArrayD::from_shape_vec(shape, mean.collect()).expect("one value a pixel")),
+        )],
+        false => vec![("mean", size), ("phase", real(mean.map(Complex64::arg).collect()))],
+    };
+    arrays.push(("sd", sd));
+    if let Some([mean, sd, ..]) = findings.magnitude() {
+        arrays.extend([("magnitude", real(mean.to_vec())), ("magnitude-sd", real(sd.to_vec()))]);
     }
-    vec![("mean", size), ("phase", real(mean.map(Complex64::arg).collect())), ("sd", sd)]
+    arrays
 }

@@ -50,6 +50,10 @@ pub(super) fn hpd(arguments: &HpdArguments) -> Result<String> {
     let findings = Findings::read(&arguments.file, |_| 0)?;
     let source = Source::parse(&arguments.image, Path::new(""));
     let problem = rebuild(&findings, arguments.folder.clone())?.problem;
+    if problem.units.frame.is_some() {
+        let fault = "its border is open, so its region is one of whole scenes, margins and all; test a picture against /summary/quantiles instead";
+        return Err(Error::in_file(&findings.path, fault));
+    }
     let point = read_point(&source, &findings)?;
     let mut x = vec![0.0; point.len()];
     problem.units.to_sampled(&point, &mut x);
@@ -64,6 +68,9 @@ pub(super) fn hpd(arguments: &HpdArguments) -> Result<String> {
     repeat_warnings(&findings.posterior);
     if findings.posterior.scalar("diagnostics/converged").is_none() {
         tracing::warn!("the run was not refined, so its threshold is approximate; add [refine]");
+    }
+    if findings.posterior.scalar("diagnostics/potential_r_hat").is_some_and(|r_hat| r_hat > 1.05) {
+        tracing::warn!("f + g has not converged, so the threshold is only rough");
     }
     if arguments.json {
         return Ok(format!(

@@ -22,6 +22,9 @@ pub(crate) struct Document {
 }
 
 impl Document {
+    /// The value of a key that `brwp init` leaves to the user.
+    pub(crate) const BLANK: &str = "FILL IN";
+
     pub(crate) fn read(path: &Path, overrides: &[String]) -> Result<Self> {
         let folder = path.parent().map(Path::to_path_buf).unwrap_or_default();
         let mut document = Self::parse(&read_text(path)?, &path.display().to_string(), folder)?;
@@ -58,14 +61,9 @@ impl Document {
         })
     }
 
-    /// `KEY=VALUE`. A value that is not TOML is text, so that a shell's user need not quote it.
+    /// `KEY=VALUE`.
     pub(crate) fn set(&mut self, assignment: &str) -> Result<()> {
-        let malformed =
-            || Error::input(format!("--set {assignment}: write KEY=VALUE, such as sampler.particles=1000"));
-        let (path, text) = assignment
-            .split_once('=')
-            .map(|(path, text)| (path.trim(), text.trim()))
-            .ok_or_else(malformed)?;
+        let (path, value) = parse_assignment(assignment)?;
         let (table, key) = match path.split_once('.') {
             None => (&mut self.table, path),
             Some((section, key)) => {
@@ -75,17 +73,19 @@ impl Document {
                         .entry(section)
                         .or_insert(Table::new().into())
                         .as_table_mut()
-                        .ok_or_else(malformed)?,
+                        .ok_or_else(|| malformed(assignment))?,
                     key,
                 )
             }
         };
-        table.insert(
-            key.into(),
-            text.parse::<Value>().ok().filter(|value| !value.is_datetime()).unwrap_or(text.into()),
-        );
+        table.insert(key.into(), value);
         self.places.insert(path.into(), "--set".into());
         Ok(())
+    }
+
+    /// For a job that nobody has seen, so that messages name none of its lines.
+    pub(crate) fn without_places(self) -> Self {
+        Self { places: HashMap::new(), ..self }
     }
 
     /// Puts the job's name and the key's line in front of an error that blames a key.
@@ -98,4 +98,15 @@ impl Document {
     pub(super) fn into_record(self) -> Record {
         self.record.into_inner()
     }
+}
+
+/// `KEY=VALUE`. A value that is not TOML is text, so that a shell's user need not quote it.
+pub(crate) fn parse_assignment(assignment: &str) -> Result<(&str, Value)> {
+    let (path, text) = assignment.split_once('=').ok_or_else(|| malformed(assignment))?;
+    let text = text.trim();
+    Ok((path.trim(), text.parse::<Value>().ok().filter(|value| !value.is_datetime()).unwrap_or(text.into())))
+}
+
+fn malformed(assignment: &str) -> Error {
+    Error::input(format!("--set {assignment}: write KEY=VALUE, such as sampler.particles=1000"))
 }

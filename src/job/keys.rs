@@ -5,6 +5,8 @@ pub(super) const TOP: &[&str] = &["seed", "model", "prior", "sampler", "refine",
 const PRIOR_KEYS: &[&str] = &[
     "kind",
     "lambda",
+    "scale",
+    "tail",
     "basis",
     "levels",
     "per_band",

@@ -16,8 +16,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use document::Document;
+pub(crate) use document::{Document, parse_assignment};
 pub(crate) use record::{Identity, Record};
+pub(crate) use table::DELIMITERS;
 
 use crate::error::Result;
 use crate::model::{Potential, Response};

@@ -7,18 +7,20 @@ use super::section::{Numbers, Section, column, list_of};
 use crate::error::Result;
 use crate::io::array::read_real;
 use crate::operator::WaveletFamily;
+use crate::prior::Adaptive;
 use crate::spec::{Basis, BoundsSpec, ElementwiseSpec, PriorKind, PriorSpec};
 
 /// Is told whether the unknown is an image.
 type PriorReader = fn(Section, bool) -> Result<PriorKind>;
 
 /// Each kind of prior, with the key of its hyperparameter and the function that reads its other keys.
-const PRIORS: [(&str, (&str, PriorReader)); 5] = [
+const PRIORS: [(&str, (&str, PriorReader)); 6] = [
     ("l1", ("lambda", elementwise)),
     ("elastic-net", ("lambda", elastic_net)),
     ("group", ("lambda", group)),
-    ("tv", ("lambda", |_, _| Ok(PriorKind::TotalVariation))),
-    ("l1-2", ("lambda", |_, _| Ok(PriorKind::L1LessL2))),
+    ("tv", ("lambda", |section, _| bounds(section).map(PriorKind::TotalVariation))),
+    ("l1-2", ("lambda", |section, _| bounds(section).map(PriorKind::L1LessL2))),
+    ("adaptive", ("scale", adaptive)),
 ];
 
 const BASES: [(&str, Basis); 4] = [
@@ -30,6 +32,13 @@ const BASES: [(&str, Basis); 4] = [
 
 pub(super) fn read(section: Section, is_image: bool) -> Result<PriorSpec> {
     let (hyperparameter, read_kind) = section.choice_or("kind", &PRIORS, "l1")?;
+    // "auto" asks for nothing, so it may stay when a job's prior is changed.
+    for key in ["lambda", "scale"]
+        .into_iter()
+        .filter(|&key| section.raw(key).and_then(Value::as_str) == Some("auto"))
+    {
+        section.fill(key, "auto");
+    }
     Ok(PriorSpec {
         hyperparameter: section.number_or_auto(hyperparameter, Numbers::NonNegative)?,
         kind: read_kind(section, is_image)?,
@@ -50,6 +59,11 @@ fn elementwise(section: Section, is_image: bool) -> Result<PriorKind> {
 fn elastic_net(section: Section, is_image: bool) -> Result<PriorKind> {
     section.raw("ridge").ok_or_else(|| section.missing("ridge", "the weight of ‖x‖²/2"))?;
     elementwise(section, is_image)
+}
+
+fn adaptive(section: Section, _: bool) -> Result<PriorKind> {
+    let tail = section.number_or("tail", Numbers::Positive, Adaptive::USUAL_TAIL)?;
+    Ok(PriorKind::Adaptive { tail, bounds: bounds(section)? })
 }
 
 fn group(section: Section, _: bool) -> Result<PriorKind> {

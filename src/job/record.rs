@@ -9,6 +9,7 @@ use toml::{Table, Value};
 
 use super::design::Encoding;
 use crate::error::{Error, Result};
+use crate::fit::Misfit;
 use crate::io::array::Source;
 use crate::problem::Decisions;
 
@@ -24,6 +25,9 @@ pub(crate) struct Record {
     /// How a table became numbers.
     pub encoding: Option<Encoding>,
     pub warnings: Vec<String>,
+    pub notes: Vec<String>,
+    /// Each is among the warnings too.
+    pub misfits: Vec<Misfit>,
 }
 
 /// All that decides the particles' path. Files count by their content, so a folder may move.
@@ -35,7 +39,15 @@ pub(crate) struct Identity {
 
 impl Record {
     pub(super) fn new(folder: PathBuf) -> Self {
-        Self { folder, settings: Table::new(), inputs: BTreeMap::new(), encoding: None, warnings: Vec::new() }
+        Self {
+            folder,
+            settings: Table::new(),
+            inputs: BTreeMap::new(),
+            encoding: None,
+            warnings: Vec::new(),
+            notes: Vec::new(),
+            misfits: Vec::new(),
+        }
     }
 
     /// The settings of one section. The empty name is the top level.
@@ -46,7 +58,7 @@ impl Record {
         self.settings.entry(name).or_insert(Table::new().into()).as_table_mut().expect("a section")
     }
 
-    pub(super) fn adopt(&mut self, Decisions { settings, warnings }: Decisions) {
+    pub(super) fn adopt(&mut self, Decisions { settings, warnings, notes, misfits }: Decisions) {
         for (path, value) in settings {
             let (name, key) = path.split_once('.').expect("a dotted key");
             match value {
@@ -57,6 +69,15 @@ impl Record {
             };
         }
         warnings.into_iter().for_each(|warning| self.warn(warning));
+        notes.into_iter().for_each(|note| self.note(note));
+        misfits.iter().for_each(|misfit| self.warn(misfit.warning()));
+        self.misfits = misfits;
+    }
+
+    /// Shows a note now, and keeps it for the result file.
+    pub(super) fn note(&mut self, note: String) {
+        tracing::info!("{note}");
+        self.notes.push(note);
     }
 
     /// Shows a warning now, and keeps it for the result file.

@@ -28,7 +28,7 @@ pub(super) fn read_sampler(section: Section, prior: &PriorKind) -> Result<Sample
         |applies: bool, key| if applies { section.number_or_auto(key, Numbers::Positive) } else { Ok(None) };
     let kernel = if method.has_kernel { section.choice("kernel", &KERNELS)? } else { None };
     let is_primal_dual =
-        method.has_kernel && matches!(prior, PriorKind::TotalVariation | PriorKind::L1LessL2);
+        method.has_kernel && matches!(prior, PriorKind::TotalVariation(_) | PriorKind::L1LessL2(_));
     Ok(SamplerSpec {
         method,
         kernel,

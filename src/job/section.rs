@@ -25,6 +25,7 @@ pub(super) enum Numbers {
     NonNegative,
     /// Above 0 and at most 1.
     Fraction,
+    Finite,
     /// Infinities too.
     Any,
 }
@@ -37,6 +38,7 @@ impl Numbers {
             Self::Positive => is_positive,
             Self::NonNegative => is_positive || number == 0.0,
             Self::Fraction => is_positive && number <= 1.0,
+            Self::Finite => number.abs() <= 1e100,
             Self::Any => !number.is_nan(),
         };
         is_admitted.then_some(number)
@@ -47,7 +49,7 @@ impl Numbers {
             Self::Positive => "a positive number (1e-100 to 1e100)",
             Self::NonNegative => "0 or a positive number (up to 1e100)",
             Self::Fraction => "a number above 0 and at most 1",
-            Self::Any => "a number",
+            Self::Finite | Self::Any => "a number",
         }
     }
 }
@@ -166,6 +168,9 @@ impl<'a> Section<'a> {
     ) -> Result<Option<T>> {
         let Some(value) = self.raw(key) else { return Ok(None) };
         self.fill(key, value.clone());
+        if value.as_str() == Some(Document::BLANK) {
+            return Err(self.fault(key, format!("has not been filled in; set it to {wanted}")));
+        }
         let shown: String = value.to_string().chars().take(60).collect();
         parse(value).map(Some).ok_or_else(|| self.fault(key, format!("is {shown}, but must be {wanted}")))
     }

@@ -20,6 +20,9 @@ const KEYS: [&str; 11] = [
     "test_fraction",
 ];
 
+pub(crate) const DELIMITERS: [(&str, char); 7] =
+    [(",", ','), (";", ';'), ("\t", '\t'), ("tab", '\t'), (" ", ' '), ("space", ' '), ("|", '|')];
+
 pub(super) fn read_linear(section: Section) -> Result<ModelSpec> {
     section.allow(&[&KEYS[..], &["noise_sd", "standardize", "intercept"]].concat())?;
     let noise_sd = section.number_or_auto("noise_sd", Numbers::Positive)?;
@@ -57,11 +60,9 @@ fn regression(section: Section, binary_target: bool) -> Result<RegressionSpec> {
 
 fn table(section: Section, binary_target: bool) -> Result<TableSpec> {
     let source = section.source("data")?.ok_or_else(|| section.missing("data", "the table's file"))?;
-    let delimiters =
-        [(",", ','), (";", ';'), ("\t", '\t'), ("tab", '\t'), (" ", ' '), ("space", ' '), ("|", '|')];
     let options = TableOptions {
         header: section.flag("header")?,
-        delimiter: section.choice("delimiter", &delimiters)?,
+        delimiter: section.choice("delimiter", &DELIMITERS)?,
         decimal: section.choice("decimal", &[(".", '.'), (",", ',')])?,
         sheet: section.text("sheet")?.or(source.name),
     };

@@ -2,7 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use super::Family;
+use super::{Detector, Family};
+use crate::math::normal;
 use crate::math::random::Stream;
 use crate::math::vector::sum_pairs;
 
@@ -44,5 +45,22 @@ impl Family for Gaussian {
 
     fn is_gaussian(&self) -> bool {
         true
+    }
+}
+
+impl Detector for Gaussian {
+    fn chance_below(&self, predicted: f64, observed: f64, _uniform: f64) -> f64 {
+        normal::cdf((observed - predicted) / self.sd)
+    }
+
+    fn censored_loss(&self, predicted: f64, level: f64) -> (f64, f64) {
+        let shortfall = (level - predicted) / self.sd;
+        // This far above the level the loss is lost in rounding.
+        if shortfall < -9.0 {
+            return (0.0, 0.0);
+        }
+        let tail = normal::interval(shortfall, f64::INFINITY);
+        let log_chance = (tail.scaled_mass / TAU.sqrt()).ln() - shortfall.max(0.0).powi(2) / 2.0;
+        (-self.sd * self.sd * log_chance, -self.sd * tail.mean)
     }
 }

@@ -1,12 +1,18 @@
 //! Families: the law of one measurement, given what an operator or a table's row predicts for it.
 
 mod bernoulli;
+mod detector;
 mod gaussian;
+mod poisson;
+mod student;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use bernoulli::Bernoulli;
+pub(crate) use detector::{Bell, Clip, Detector};
 pub(crate) use gaussian::Gaussian;
+pub(crate) use poisson::Poisson;
+pub(crate) use student::Student;
 
 use crate::math::random::Stream;
 use crate::math::vector::vectorized;

@@ -6,5 +6,6 @@ pub(crate) mod normal;
 pub(crate) mod random;
 pub(crate) mod rows;
 pub(crate) mod scratch;
+pub(crate) mod solve;
 pub(crate) mod stats;
 pub(crate) mod vector;

@@ -2,6 +2,8 @@
 //!
 //! Sums run in a fixed number of lanes and nothing is fused, so every level gives the same bits.
 
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+
 /// Compiles a block once for each SIMD level. Whatever it calls must be `#[inline(always)]`.
 ///
 /// The block borrows what it uses. A loop that stores would reread its constants each turn, so name them first,
@@ -115,6 +117,26 @@ pub(crate) fn exp_nonpositive(x: f64) -> f64 {
         odd = odd * square + TAYLOR[k + 1];
     }
     (even + r * odd) * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
+}
+
+/// A polynomial of eight terms, in pairs so that the multiplications overlap.
+#[inline(always)]
+pub(super) fn estrin(x: f64, c: [f64; 8]) -> f64 {
+    let square = x * x;
+    (c[0] + c[1] * x + (c[2] + c[3] * x) * square)
+        + (c[4] + c[5] * x + (c[6] + c[7] * x) * square) * (square * square)
+}
+
+/// Of a positive normal number, to 1e-14: x = 2ᵏm with m near 1, and log m = 2 atanh((m − 1)/(m + 1)).
+#[inline(always)]
+pub(crate) fn log_positive(x: f64) -> f64 {
+    const TWO_TO_52: f64 = (1_u64 << 52) as f64;
+    let shifted = x.to_bits() + (1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+    let power = f64::from_bits(shifted >> 52 | TWO_TO_52.to_bits()) - (TWO_TO_52 + 1023.0);
+    let mantissa = f64::from_bits((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits());
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let terms = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0];
+    power * LN_2 + ratio * estrin(ratio * ratio, terms)
 }
 
 /// Writes the transpose of a row-major matrix with `columns` columns.

@@ -1,6 +1,6 @@
 //! The smooth side of the L1−L2 prior: another model, less λ‖Du‖₂.
 
-use super::{Model, Noise};
+use super::{Measurement, Model, Noise};
 use crate::math::scratch::scratch;
 use crate::math::vector::{add_scaled, dot};
 use crate::operator::{Differences, Operator};
@@ -40,6 +40,10 @@ impl Model for LessGradientNorm {
 
     fn obstacle_to_refinement(&self) -> Option<&'static str> {
         Some("the l1-2 prior is not log-concave, and no exact kernel for it mixes at image size")
+    }
+
+    fn data_term(&self) -> Option<&Measurement> {
+        self.inner.data_term()
     }
 
     fn noise(&self) -> Option<Noise> {

@@ -3,35 +3,92 @@
 use std::sync::OnceLock;
 
 use super::{Model, Noise};
-use crate::likelihood::Family;
+use crate::likelihood::{Clip, Detector};
 use crate::math::dense::largest_eigenvalue;
-use crate::math::scratch::{Scratch, scratch};
-use crate::math::vector::scale;
+use crate::math::scratch::{Scratch, scratch, scratch_copy};
+use crate::math::vector::{add_scaled, dot, largest, scale};
 use crate::operator::{Composition, Operator, Wavelet};
 
 pub(crate) struct Measurement {
     operator: Composition,
     data: Vec<f64>,
-    family: Box<dyn Family>,
+    family: Box<dyn Detector>,
     /// The part of the loss that no x changes.
     constant_loss: f64,
+    /// Real measurements, before any were merged.
+    observations: usize,
+    /// The measurements that say only that their value was passed, in order.
+    clipped: Vec<(usize, Clip)>,
+    /// A better one than the back-projection.
+    guess: Option<Vec<f64>>,
+    /// Whether A has no negative entries to speak of, as a camera has none.
+    is_positive: bool,
     /// ‖A‖², measured when first needed.
     norm_squared: OnceLock<f64>,
 }
 
+/// The one measurement that sees a pixel.
+#[derive(Clone, Copy)]
+pub(crate) struct Sighting {
+    pub gain: f64,
+    pub observed: f64,
+    pub clip: Option<Clip>,
+}
+
 impl Measurement {
-    pub(crate) fn new(operator: Composition, data: Vec<f64>, family: impl Family) -> Self {
-        assert_eq!(operator.output_len(), data.len());
-        Self { operator, data, family: Box::new(family), constant_loss: 0.0, norm_squared: OnceLock::new() }
+    pub(crate) fn new(operator: Composition, data: Vec<f64>, family: impl Detector) -> Self {
+        Self::boxed(operator, data, Box::new(family))
     }
 
-    pub(crate) fn with_constant_loss(self, constant_loss: f64) -> Self {
-        Self { constant_loss, ..self }
+    pub(crate) fn boxed(operator: Composition, data: Vec<f64>, family: Box<dyn Detector>) -> Self {
+        assert_eq!(operator.output_len(), data.len());
+        Self {
+            observations: data.len(),
+            operator,
+            data,
+            family,
+            constant_loss: 0.0,
+            clipped: Vec::new(),
+            guess: None,
+            is_positive: false,
+            norm_squared: OnceLock::new(),
+        }
+    }
+
+    /// For data into which so many measurements were merged, at this loss.
+    pub(crate) fn merged_from(self, observations: usize, constant_loss: f64) -> Self {
+        Self { observations, constant_loss, ..self }
+    }
+
+    pub(crate) fn with_clipped(self, clipped: Vec<(usize, Clip)>) -> Self {
+        Self { clipped, ..self }
+    }
+
+    pub(crate) fn with_guess(self, guess: Option<Vec<f64>>) -> Self {
+        Self { guess, ..self }
+    }
+
+    pub(crate) fn with_positive_operator(self, is_positive: bool) -> Self {
+        Self { is_positive, ..self }
     }
 
     /// The same f, of wavelet coefficients.
     pub(crate) fn in_basis(self, wavelet: Wavelet) -> Self {
-        Self { operator: self.operator.after(wavelet), ..self }
+        let guess = self.guess.map(|pixels| {
+            let mut coefficients = pixels.clone();
+            wavelet.adjoint(&pixels, &mut coefficients);
+            coefficients
+        });
+        Self { operator: self.operator.after(wavelet), guess, is_positive: false, ..self }
+    }
+
+    /// Whether f is a sum of squares.
+    pub(crate) fn is_gaussian(&self) -> bool {
+        self.family.is_gaussian() && self.clipped.is_empty()
+    }
+
+    pub(crate) fn clip(&self, index: usize) -> Option<Clip> {
+        self.clipped.binary_search_by_key(&index, |clipped| clipped.0).ok().map(|place| self.clipped[place].1)
     }
 
     pub(crate) fn operator(&self) -> &Composition {
@@ -42,16 +99,95 @@ impl Measurement {
         &self.data
     }
 
-    pub(crate) fn family(&self) -> &dyn Family {
+    pub(crate) fn family(&self) -> &dyn Detector {
         &*self.family
     }
 
     /// The loss's derivative in each prediction, which for Gaussian noise is Ax − z; and f(x).
     pub(crate) fn residual(&self, x: &[f64]) -> (Scratch, f64) {
-        let mut residual = scratch(self.data.len());
-        self.operator.apply(x, &mut residual);
-        let loss = self.family.evaluate(&mut residual, &self.data);
+        let mut residual = self.predict(x);
+        let loss = self.evaluate(&mut residual);
         (residual, (loss + self.constant_loss) * self.family.precision())
+    }
+
+    fn predict(&self, x: &[f64]) -> Scratch {
+        let mut predicted = scratch(self.data.len());
+        self.operator.apply(x, &mut predicted);
+        predicted
+    }
+
+    /// Returns the loss, and replaces each prediction by the loss's derivative in it.
+    fn evaluate(&self, predicted: &mut [f64]) -> f64 {
+        let censor = |&(index, clip): &(usize, Clip)| {
+            let level = self.data[index];
+            clip.loss(self.family(), std::mem::replace(&mut predicted[index], level), level)
+        };
+        let censored: Vec<(f64, f64)> = self.clipped.iter().map(censor).collect();
+        let mut loss = self.family.evaluate(predicted, &self.data);
+        for (&(index, _), (own_loss, derivative)) in self.clipped.iter().zip(censored) {
+            predicted[index] = derivative;
+            loss += own_loss;
+        }
+        loss
+    }
+
+    fn adjoint_of(&self, values: &[f64]) -> Vec<f64> {
+        let mut image = vec![0.0; self.dimension()];
+        self.operator.adjoint(values, &mut image);
+        image
+    }
+
+    /// Aᵀz, scaled: for MRI, the zero-filled image.
+    pub(crate) fn back_projection(&self) -> Vec<f64> {
+        let mut image = self.adjoint_of(&self.data);
+        scale(&mut image, 1.0 / self.operator.norm_bound());
+        image
+    }
+
+    /// For a pointwise A.
+    pub(crate) fn sightings(&self) -> Vec<Option<Sighting>> {
+        let gains = self.predict(&vec![1.0; self.dimension()]);
+        let places = self.predict(&(0..self.dimension()).map(|pixel| pixel as f64).collect::<Vec<_>>());
+        let mut sightings = vec![None; self.dimension()];
+        for (index, ((&gain, place), &observed)) in
+            gains.iter().zip(places.iter()).zip(&self.data).enumerate()
+        {
+            sightings[(place / gain).round() as usize] =
+                Some(Sighting { gain, observed, clip: self.clip(index) });
+        }
+        sightings
+    }
+
+    /// For a pointwise A: the weights and centres with which ‖Ax − z‖² is a sum over pixels.
+    pub(crate) fn pixelwise(&self) -> [Vec<f64>; 2] {
+        let of = |sighting: Sighting| (sighting.gain * sighting.gain, sighting.observed / sighting.gain);
+        let both: (Vec<f64>, Vec<f64>) =
+            self.sightings().into_iter().map(|seen| seen.map_or((0.0, 0.0), of)).unzip();
+        both.into()
+    }
+
+    /// A diagonal that about bounds the loss's Hessian near the guess. For a positive A it follows the light that each
+    /// pixel gives, as the steps of Richardson and Lucy's method do.
+    pub(crate) fn local_stiffness(&self) -> Vec<f64> {
+        let overall = self.operator.norm_bound() * self.family.curvature();
+        if !self.is_positive {
+            return vec![overall; self.dimension()];
+        }
+        let gains = self.predict(&vec![1.0; self.dimension()]);
+        let predicted = self.predict(&self.guess());
+        let flatness: Vec<f64> = predicted
+            .iter()
+            .zip(gains.iter())
+            .map(|(&value, gain)| gain * self.family.flatness(value))
+            .collect();
+        let exposures = self.adjoint_of(&gains);
+        let faintest = 1e-3 * largest(&exposures);
+        let flattest = predicted.iter().map(|&value| self.family.flatness(value)).fold(0.0, f64::max);
+        let stiffness = |(exposure, flatness): (&f64, f64)| match *exposure > faintest && flatness > 0.0 {
+            true => (exposure * exposure / flatness).min(overall),
+            false => faintest / flattest,
+        };
+        exposures.iter().zip(self.adjoint_of(&flatness)).map(stiffness).collect()
     }
 }
 
@@ -81,16 +217,22 @@ impl Model for Measurement {
         self.norm_squared.get_or_init(measure) * self.family.curvature() * self.family.precision()
     }
 
-    /// The back-projection: for MRI, the zero-filled image.
     fn guess(&self) -> Vec<f64> {
-        let mut guess = vec![0.0; self.dimension()];
-        self.operator.adjoint(&self.data, &mut guess);
-        scale(&mut guess, 1.0 / self.operator.norm_bound());
-        guess
+        self.guess.clone().unwrap_or_else(|| self.back_projection())
     }
 
     fn noise(&self) -> Option<Noise> {
-        self.family.noise_sd().map(|sd| Noise { sd, observations: self.data.len() })
+        self.family.noise_sd().map(|sd| Noise { sd, observations: self.observations })
+    }
+
+    /// A clipped measurement adds 1, as its unseen residual would on average beyond what its loss shows.
+    fn noise_statistic(&self, x: &[f64]) -> f64 {
+        let mut residual = self.predict(x);
+        let mut derivatives = scratch_copy(&residual);
+        self.evaluate(&mut derivatives);
+        add_scaled(&mut residual, -1.0, &self.data);
+        (dot(&derivatives, &residual) + 2.0 * self.constant_loss) * self.family.precision()
+            + self.clipped.len() as f64
     }
 
     fn set_noise_sd(&mut self, sd: f64) {

@@ -1,6 +1,7 @@
 //! f: the smooth part of the potential, in the coordinates that the prior acts on.
 
 mod custom;
+mod frame;
 mod gradient_norm;
 mod measurement;
 mod mixture;
@@ -17,8 +18,9 @@ use ndarray::{Array1, Array2};
 
 pub(crate) use custom::Custom;
 pub use custom::Potential;
+pub(crate) use frame::Frame;
 pub(crate) use gradient_norm::LessGradientNorm;
-pub(crate) use measurement::Measurement;
+pub(crate) use measurement::{Measurement, Sighting};
 pub(crate) use mixture::Mixture;
 pub(crate) use network::{Layers, Network};
 pub(crate) use regression::Regression;
@@ -75,12 +77,22 @@ pub(crate) trait Model: Send + Sync {
         None
     }
 
+    /// The likeliest noise sd makes its mean the number of observations. For Gaussian noise it is ‖residual‖²/σ².
+    fn noise_statistic(&self, x: &[f64]) -> f64 {
+        2.0 * self.value(x)
+    }
+
     /// Does nothing to a model that has no noise sd.
     fn set_noise_sd(&mut self, _sd: f64) {}
 
     /// Present if f is a family's loss on an operator's output.
     fn measurement(&self) -> Option<&Measurement> {
         None
+    }
+
+    /// The same, also if f has further terms.
+    fn data_term(&self) -> Option<&Measurement> {
+        self.measurement()
     }
 
     /// X and y, if f is ‖y − Xθ‖²/2σ² for a matrix that is held whole.

@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 
-use super::{Measurement, Model};
+use super::Measurement;
 use crate::likelihood::Gaussian;
 use crate::math::random::Stream;
 use crate::math::stats::median;
@@ -13,6 +13,7 @@ use crate::math::vector::dot;
 use crate::operator::{Coils, Composition, Fourier, Multiplier, Operator, RealFourier, Select, Space};
 
 /// Measurements, with zero frequency at (rows/2, columns/2).
+#[derive(Clone)]
 pub(crate) struct Scan {
     /// The unknown image's.
     pub space: Space,
@@ -84,41 +85,72 @@ impl Scan {
         self.kspace = kspace;
     }
 
-    pub(crate) fn model(&self, sensitivities: Option<&[Complex64]>, noise_sd: f64) -> Measurement {
+    fn keep(&self) -> Vec<bool> {
+        self.places().map(|(place, _)| self.mask[place]).collect()
+    }
+
+    /// The operator, and the real and imaginary part of each measured sample.
+    pub(crate) fn readings(&self, sensitivities: Option<&[Complex64]>) -> (Composition, Vec<f64>) {
         let measured = self.places().filter(|&(place, _)| self.mask[place]);
         let data: Vec<Complex64> = measured.map(|(place, phase)| self.kspace[place] * phase.conj()).collect();
-        let keep: Vec<bool> = self.places().map(|(place, _)| self.mask[place]).collect();
-        let operator =
-            self.encoding(sensitivities).then(Select::new(keep.iter().flat_map(|&keep| [keep; 2])));
-        let general = Measurement::new(operator, cast_slice(&data).to_vec(), Gaussian { sd: noise_sd });
-        if self.space.is_complex() || sensitivities.is_some() {
-            return general;
-        }
-        self.folded(&keep, &general.guess(), dot(cast_slice(&data), cast_slice(&data)), noise_sd)
+        let select = Select::new(self.keep().into_iter().flat_map(|keep| [keep; 2]));
+        (self.encoding(sensitivities).then(select), cast_slice(&data).to_vec())
+    }
+
+    /// Of each of those values, in an array of (coils, parts, rows, columns).
+    pub(crate) fn places_of_readings(&self) -> Vec<usize> {
+        let points = self.space.points();
+        let measured = self.places().map(|(place, _)| place).filter(|&place| self.mask[place]);
+        measured
+            .flat_map(|place| [0, 1].map(|part| (2 * (place / points) + part) * points + place % points))
+            .collect()
+    }
+
+    /// Whether its Gaussian model merges each sample with its mirror image.
+    pub(crate) fn folds(&self, sensitivities: Option<&[Complex64]>) -> bool {
+        !self.space.is_complex() && sensitivities.is_none()
+    }
+
+    pub(crate) fn model(&self, sensitivities: Option<&[Complex64]>, noise_sd: f64) -> Measurement {
+        let (operator, data) = self.readings(sensitivities);
+        let general = Measurement::new(operator, data, Gaussian { sd: noise_sd });
+        if self.folds(sensitivities) { self.folded(&general, noise_sd) } else { general }
     }
 
     /// A real image has a symmetric spectrum, so each sample and its mirror image fold into one: half the work.
-    fn folded(&self, keep: &[bool], zero_filled: &[f64], energy: f64, noise_sd: f64) -> Measurement {
+    fn folded(&self, general: &Measurement, noise_sd: f64) -> Measurement {
+        let keep = self.keep();
         let (rows, columns) = (self.space.rows(), self.space.columns());
         let fourier = RealFourier::new(rows, columns);
         let mut factors = Vec::new();
         let mut data = vec![0.0; fourier.output_len()];
-        fourier.apply(zero_filled, &mut data);
+        fourier.apply(&general.back_projection(), &mut data);
         for (entry, value) in cast_slice_mut::<_, Complex64>(&mut data).iter_mut().enumerate() {
             let mirror = (columns - entry / rows) % columns * rows + (rows - entry % rows) % rows;
             let factor = ((f64::from(keep[entry]) + f64::from(keep[mirror])) / 2.0).sqrt();
             *value = if factor > 0.0 { *value / factor } else { Complex64::ZERO };
             factors.push(factor.into());
         }
-        let misfit = (energy - dot(&data, &data)).max(0.0);
+        let misfit = (dot(general.data(), general.data()) - dot(&data, &data)).max(0.0);
         let operator = Composition::identity(self.space.len()).then(fourier).then(Multiplier::new(factors));
-        Measurement::new(operator, data, Gaussian { sd: noise_sd }).with_constant_loss(misfit / 2.0)
+        Measurement::new(operator, data, Gaussian { sd: noise_sd })
+            .merged_from(general.data().len(), misfit / 2.0)
     }
 
     /// Each measured sample, with its distance from zero frequency.
-    fn samples(&self) -> impl Iterator<Item = (f64, Complex64)> {
+    pub(crate) fn samples(&self) -> impl Iterator<Item = (f64, Complex64)> {
         let all = radii(&self.space).cycle().zip(self.kspace.iter().copied());
         all.zip(&self.mask).filter_map(|(sample, &measured)| measured.then_some(sample))
+    }
+
+    /// At each point, the mean over the coils that measured it; NaN if none did.
+    pub(crate) fn powers(&self) -> Vec<f64> {
+        let points = self.space.points();
+        let power = |point: usize| {
+            let measured = (point..self.mask.len()).step_by(points).filter(|&place| self.mask[place]);
+            measured.clone().map(|place| self.kspace[place].norm_sqr()).sum::<f64>() / measured.count() as f64
+        };
+        (0..points).map(power).collect()
     }
 
     /// From the outermost tenth of the samples, where there is least signal. What signal remains makes it too high.

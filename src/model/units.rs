@@ -3,8 +3,9 @@
 use ndarray::{Array2, ArrayView2, aview1};
 use serde::{Deserialize, Serialize};
 
-use crate::math::scratch::{scratch, scratch_copy};
-use crate::math::stats::mean;
+use super::Frame;
+use crate::math::scratch::{Scratch, scratch, scratch_copy};
+use crate::math::stats::{mean, scattered_indices};
 use crate::math::vector::{dot, transpose};
 use crate::operator::{Operator, Space, Wavelet};
 
@@ -43,14 +44,17 @@ enum Map {
 
 pub(crate) struct Units {
     map: Map,
+    /// The user's.
     pub space: Space,
+    /// Present if more pixels are sampled than the user sees.
+    pub frame: Option<Frame>,
     /// (lower, upper) of each coordinate in the user's units; empty if there are none.
     bounds: Vec<(f64, f64)>,
 }
 
 impl Units {
     pub(crate) fn plain(dimension: usize) -> Self {
-        Self { map: Map::Same, space: Space::vector(dimension), bounds: Vec::new() }
+        Self { map: Map::Same, space: Space::vector(dimension), frame: None, bounds: Vec::new() }
     }
 
     pub(crate) fn standardized(scaling: Scaling, dimension: usize) -> Self {
@@ -58,7 +62,27 @@ impl Units {
     }
 
     pub(crate) fn image(space: Space, wavelet: Option<Wavelet>) -> Self {
-        Self { map: Map::Image(wavelet), space, bounds: Vec::new() }
+        Self { map: Map::Image(wavelet), space, frame: None, bounds: Vec::new() }
+    }
+
+    pub(crate) fn framed(self, frame: Option<Frame>) -> Self {
+        Self { frame, ..self }
+    }
+
+    /// The space that the prior covers.
+    pub(crate) fn scene(&self) -> Space {
+        self.frame.as_ref().map_or_else(|| self.space.clone(), Frame::scene)
+    }
+
+    /// Up to `count` sampled coordinates, scattered over those that the user sees.
+    pub(crate) fn scattered(&self, count: usize) -> Vec<usize> {
+        match self.frame.as_ref().filter(|_| self.wavelet().is_none()) {
+            Some(frame) => scattered_indices(self.space.len(), count)
+                .into_iter()
+                .map(|pixel| frame.place(pixel))
+                .collect(),
+            None => scattered_indices(self.scene().len(), count),
+        }
     }
 
     pub(crate) fn wavelet(&self) -> Option<&Wavelet> {
@@ -82,12 +106,18 @@ impl Units {
         self.bounds.get(coordinate).map_or(value, |&(lower, upper)| value.clamp(lower, upper))
     }
 
+    /// An image's pixels, margins and all, as planes.
+    pub(crate) fn to_scene(&self, x: &[f64]) -> Scratch {
+        let mut scene = scratch_copy(x);
+        self.wavelet().iter().for_each(|wavelet| wavelet.apply(x, &mut scene));
+        scene
+    }
+
     pub(crate) fn to_user(&self, x: &[f64], user: &mut [f64]) {
         match &self.map {
-            Map::Image(wavelet) if self.space.is_complex() => {
-                let mut planes = scratch_copy(x);
-                wavelet.iter().for_each(|wavelet| wavelet.apply(x, &mut planes));
-                transpose(&planes, self.space.points(), user);
+            Map::Image(_) if let Some(frame) = &self.frame => frame.crop(&self.to_scene(x), user),
+            Map::Image(_) if self.space.is_complex() => {
+                transpose(&self.to_scene(x), self.space.points(), user)
             }
             Map::Image(Some(wavelet)) => wavelet.apply(x, user),
             Map::Same | Map::Image(..) => user.copy_from_slice(x),
@@ -108,8 +138,11 @@ impl Units {
         match &self.map {
             Map::Same => x.copy_from_slice(user),
             Map::Image(wavelet) => {
-                let mut planes = scratch(user.len());
-                transpose(user, self.space.parts(), &mut planes);
+                let mut planes = scratch(x.len());
+                match &self.frame {
+                    Some(frame) => planes.copy_from_slice(&frame.extend(user)),
+                    None => transpose(user, self.space.parts(), &mut planes),
+                }
                 match wavelet {
                     Some(wavelet) => wavelet.adjoint(&planes, x),
                     None => x.copy_from_slice(&planes),

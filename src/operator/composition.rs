@@ -93,8 +93,8 @@ impl Operator for Composition {
         self.stages.iter().all(|stage| stage.auxiliary_noise().is_some()).then_some(self)
     }
 
-    fn is_selection(&self) -> bool {
-        self.stages.iter().all(|stage| stage.is_selection())
+    fn is_pointwise(&self) -> bool {
+        self.stages.iter().all(|stage| stage.is_pointwise())
     }
 }
 

@@ -1,24 +1,17 @@
 //! Forward differences along every axis, none across a border. Each part gives those along its last axis first.
 
-use super::{Operator, Space};
+use super::{Operator, Space, Stride};
 use crate::math::vector::vectorized;
 
 #[derive(Clone)]
 pub(crate) struct Differences {
     space: Space,
-    /// For each axis, from the last: the distance between neighbours, and the length of the runs that hold them.
-    axes: Vec<(usize, usize)>,
+    strides: Vec<Stride>,
 }
 
 impl Differences {
     pub(crate) fn new(space: &Space) -> Self {
-        let mut axes = Vec::new();
-        let mut lag = 1;
-        for extent in space.extents().into_iter().rev() {
-            axes.push((lag, lag * extent));
-            lag *= extent;
-        }
-        Self { space: space.clone(), axes }
+        Self { space: space.clone(), strides: space.strides() }
     }
 
     pub(crate) fn space(&self) -> &Space {
@@ -31,7 +24,7 @@ impl Differences {
         let points = self.space.points();
         let mut done = 0;
         for part in 0..self.space.parts() {
-            for &(lag, run) in &self.axes {
+            for &Stride { step: lag, run } in &self.strides {
                 for first in (part * points..(part + 1) * points).step_by(run) {
                     visit(lag, first..first + run, done..done + run - lag);
                     done += run - lag;
@@ -66,7 +59,7 @@ impl Operator for Differences {
     }
 
     fn output_len(&self) -> usize {
-        self.axes.iter().map(|&(lag, run)| self.space.len() / run * (run - lag)).sum()
+        self.strides.iter().map(|&Stride { step, run }| self.space.len() / run * (run - step)).sum()
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
@@ -87,6 +80,6 @@ impl Operator for Differences {
     }
 
     fn norm_bound(&self) -> f64 {
-        4.0 * self.axes.len() as f64
+        4.0 * self.space.extents().len() as f64
     }
 }

@@ -15,8 +15,8 @@ pub(crate) use coils::Coils;
 pub(crate) use composition::Composition;
 pub(crate) use differences::Differences;
 pub(crate) use fourier::{Fourier, InverseRealFourier, RealFourier};
-pub(crate) use pointwise::{Multiplier, Select};
-pub(crate) use space::Space;
+pub(crate) use pointwise::{Gains, Multiplier, Pad, Select};
+pub(crate) use space::{Space, Stride};
 pub(crate) use sparse::Sparse;
 pub(crate) use wavelet::{Wavelet, WaveletFamily};
 
@@ -49,8 +49,8 @@ pub(crate) trait Operator: Send + Sync {
         None
     }
 
-    /// Whether it only drops entries.
-    fn is_selection(&self) -> bool {
+    /// Whether it only drops and scales entries.
+    fn is_pointwise(&self) -> bool {
         false
     }
 }

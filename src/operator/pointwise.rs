@@ -1,9 +1,9 @@
-//! Operators that scale or drop entries.
+//! Operators that scale, drop or add entries.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 
-use super::{AuxiliaryNoise, Operator};
+use super::{AuxiliaryNoise, Isometry, Operator};
 use crate::math::random::Stream;
 use crate::math::vector::vectorized;
 
@@ -120,7 +120,7 @@ impl Operator for Select {
         Some(self)
     }
 
-    fn is_selection(&self) -> bool {
+    fn is_pointwise(&self) -> bool {
         true
     }
 }
@@ -133,5 +133,88 @@ impl AuxiliaryNoise for Select {
                 .zip(normals)
                 .for_each(|(&entry, normal)| x[entry as usize] += sd * normal);
         });
+    }
+}
+
+/// Puts zeros in the entries that a selection drops.
+pub(crate) struct Pad(pub Select);
+
+impl Operator for Pad {
+    fn input_len(&self) -> usize {
+        self.0.output_len()
+    }
+
+    fn output_len(&self) -> usize {
+        self.0.input_len()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        self.0.adjoint(x, y);
+    }
+
+    fn adjoint(&self, y: &[f64], x: &mut [f64]) {
+        self.0.apply(y, x);
+    }
+
+    fn norm_bound(&self) -> f64 {
+        1.0
+    }
+
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(&Isometry)
+    }
+}
+
+/// Multiplies each entry by its own positive gain.
+pub(crate) struct Gains {
+    gains: Vec<f64>,
+    bound: f64,
+    /// √(bound − gain²).
+    shortfalls: Vec<f64>,
+}
+
+impl Gains {
+    pub(crate) fn new(gains: Vec<f64>) -> Self {
+        let bound = gains.iter().map(|gain| gain * gain).fold(0.0, f64::max);
+        let shortfalls = gains.iter().map(|gain| (bound - gain * gain).sqrt()).collect();
+        Self { gains, bound, shortfalls }
+    }
+}
+
+impl Operator for Gains {
+    fn input_len(&self) -> usize {
+        self.gains.len()
+    }
+
+    fn output_len(&self) -> usize {
+        self.gains.len()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        vectorized!(for ((y, x), gain) in y.iter_mut().zip(x).zip(&self.gains) {
+            *y = gain * x;
+        });
+    }
+
+    fn adjoint(&self, y: &[f64], x: &mut [f64]) {
+        self.apply(y, x);
+    }
+
+    fn norm_bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
+        Some(self)
+    }
+
+    fn is_pointwise(&self) -> bool {
+        true
+    }
+}
+
+impl AuxiliaryNoise for Gains {
+    fn add(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
+        add_uneven_noise(&self.shortfalls, sd, stream, x);
     }
 }

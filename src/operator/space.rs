@@ -8,6 +8,15 @@ pub(crate) struct Space {
     is_complex: bool,
 }
 
+/// How one axis lies in a row-major array.
+#[derive(Clone, Copy)]
+pub(crate) struct Stride {
+    /// The distance between neighbours along it.
+    pub step: usize,
+    /// The length of the stretches that hold its lines.
+    pub run: usize,
+}
+
 impl Space {
     /// The name of the axis on which users see real and imaginary parts.
     pub(crate) const PART: &str = "part";
@@ -42,6 +51,17 @@ impl Space {
     /// The length of each axis.
     pub(crate) fn extents(&self) -> Vec<usize> {
         self.axes.iter().map(|&(_, extent)| extent).collect()
+    }
+
+    /// Of each axis that is longer than one point, from the last.
+    pub(crate) fn strides(&self) -> Vec<Stride> {
+        let mut step = 1;
+        let stride = |extent: usize| {
+            let stride = Stride { step, run: step * extent };
+            step = stride.run;
+            stride
+        };
+        self.extents().into_iter().rev().filter(|&extent| extent > 1).map(stride).collect()
     }
 
     /// The length of an image's last axis but one.

@@ -1,7 +1,8 @@
 //! A prior's half of empirical Bayes: the M step of Monte Carlo EM (Casella 2001, "Empirical Bayes Gibbs sampling").
 
 /// Plain EM is slow when most coordinates are unobserved. Any factor below 2 is stable.
-const OVERRELAXATION: f64 = 1.5;
+pub(super) const OVERRELAXATION: f64 = 1.5;
+pub(crate) const SETTLED: f64 = 0.01;
 
 /// `resolution` is the sd to which the data fix their best-seen direction.
 pub(crate) trait Estimator: Sync {
@@ -13,6 +14,16 @@ pub(crate) trait Estimator: Sync {
 
     /// A first hyperparameter, from a rough estimate of x.
     fn first_guess(&self, x: &[f64], resolution: f64) -> Vec<f64>;
+
+    /// It has settled when its logarithm moves by less than this.
+    fn tolerance(&self) -> f64 {
+        SETTLED
+    }
+
+    /// The value to sample with, over the likeliest one.
+    fn calibration(&self) -> f64 {
+        1.0
+    }
 }
 
 /// For g = Σ λₖgₖ(x), where the integral of exp(−λₖgₖ) is proportional to λₖ^−countₖ.
@@ -48,6 +59,11 @@ impl<Penalties: Fn(&[f64]) -> Vec<f64> + Sync> Estimator for Rates<Penalties> {
         self.each(penalties, |lambda, count, penalty| {
             lambda * (count / (penalty + lambda * resolution)).powf(OVERRELAXATION)
         })
+    }
+
+    /// Among several, some have few coordinates, and are noisy.
+    fn tolerance(&self) -> f64 {
+        if self.lambdas.len() > 1 { 5.0 * SETTLED } else { SETTLED }
     }
 
     fn first_guess(&self, x: &[f64], resolution: f64) -> Vec<f64> {

@@ -1,8 +1,12 @@
 //! g: the nonsmooth part of the potential, known through its prox.
 
+mod adaptive;
+mod bounded;
 mod elementwise;
 mod estimator;
+mod graph;
 mod group;
+mod roughness;
 mod scale_mixture;
 mod term;
 #[cfg(test)]
@@ -10,8 +14,11 @@ mod tests;
 mod tilted;
 mod total_variation;
 
+pub(crate) use adaptive::Adaptive;
+pub(crate) use bounded::Bounded;
 pub(crate) use elementwise::Elementwise;
-pub(crate) use estimator::Estimator;
+pub(crate) use estimator::{Estimator, SETTLED};
+pub(crate) use graph::{Graph, Lag, add_degrees};
 pub(crate) use group::GroupLasso;
 pub(crate) use scale_mixture::ScaleMixture;
 pub(crate) use term::Term;
@@ -54,6 +61,11 @@ pub(crate) trait Prior: Send + Sync {
         false
     }
 
+    /// If not, its mode is far flatter than its draws, and f + g mixes more slowly than any pixel.
+    fn is_convex(&self) -> bool {
+        true
+    }
+
     /// Present if some coordinate is bounded.
     fn bounds(&self) -> Option<&dyn Bounds> {
         None
@@ -93,6 +105,20 @@ impl dyn Prior + '_ {
     pub(crate) fn envelope(&self, y: &[f64], h: f64, prox: &mut [f64]) -> f64 {
         self.prox(y, h, prox);
         self.value(prox) + distance_squared(prox, y) / (2.0 * h)
+    }
+
+    /// The bounds alone, as terms with no slope.
+    pub(crate) fn walls(&self, dimension: usize) -> Vec<Term> {
+        let wall = |coordinate| match self.bounds().map(|bounds| bounds.interval(coordinate)) {
+            Some((lower, upper)) => Term { lower, upper, ..Term::FLAT },
+            None => Term::FLAT,
+        };
+        (0..dimension).map(wall).collect()
+    }
+
+    /// Present if it is a scale mixture whose precisions link neighbouring pixels.
+    pub(crate) fn graph(&self) -> Option<&dyn Graph> {
+        self.scale_mixture()?.graph()
     }
 
     /// Moves x to the nearest point within the bounds, if there are any.

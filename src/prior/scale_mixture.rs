@@ -1,6 +1,7 @@
 //! Priors that are Gaussian once some local precisions are given (Andrews and Mallows 1974, "Scale mixtures of normal
 //! distributions").
 
+use super::Graph;
 use crate::math::random::Random;
 
 /// Given its precisions, exp(−βg) is exp(−xᵀQx/2).
@@ -18,6 +19,10 @@ pub(crate) trait ScaleMixture: Sync {
 
     /// Adds Gaussian noise of covariance Q.
     fn add_noise(&self, precisions: &[f64], random: &mut Random, out: &mut [f64]);
+
+    fn graph(&self) -> Option<&dyn Graph> {
+        None
+    }
 }
 
 /// Given x, the precision of the Gaussian that stands in for exp(−rate·|x|): an inverse Gaussian draw

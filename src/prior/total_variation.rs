@@ -2,11 +2,11 @@
 
 use super::estimator::Rates;
 use super::scale_mixture::laplace_precision;
-use super::{Estimator, Prior, ScaleMixture, Term};
+use super::{Estimator, Graph, Lag, Prior, ScaleMixture, Term};
 use crate::math::random::Random;
 use crate::math::scratch::{Scratch, scratch};
 use crate::math::vector::{add_scaled, sum_pairs, vectorized};
-use crate::operator::{Differences, Operator};
+use crate::operator::{Differences, Operator, Space};
 
 /// The prox has no closed form. Its dual iteration stops after this many rounds, or sooner once a round moves
 /// no difference by more than `SETTLED` of λh.
@@ -151,5 +151,35 @@ impl ScaleMixture for TotalVariation {
         random.bulk().fill_normal(&mut noise);
         noise.iter_mut().zip(precisions).for_each(|(noise, precision)| *noise *= precision.sqrt());
         self.add_adjoint(&noise, out);
+    }
+
+    fn graph(&self) -> Option<&dyn Graph> {
+        Some(self)
+    }
+}
+
+impl Graph for TotalVariation {
+    fn space(&self) -> &Space {
+        self.differences.space()
+    }
+
+    fn lags(&self) -> Vec<Lag> {
+        self.space().strides().iter().map(|stride| Lag::along(*stride, 1, self.space())).collect()
+    }
+
+    fn is_shared_by_parts(&self) -> bool {
+        false
+    }
+
+    fn write_weights(&self, precisions: &[f64], part: usize, weights: &mut [f64]) {
+        let space = self.space();
+        let mut rest = &precisions[part * precisions.len() / space.parts()..];
+        for (stride, weights) in space.strides().iter().zip(weights.chunks_exact_mut(space.points())) {
+            for run in weights.chunks_exact_mut(stride.run) {
+                let (inner, last) = run.split_at_mut(stride.run - stride.step);
+                inner.copy_from_slice(rest.split_off(..inner.len()).expect("one for each difference"));
+                last.fill(0.0);
+            }
+        }
     }
 }

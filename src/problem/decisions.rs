@@ -2,11 +2,15 @@
 
 use serde_json::Value;
 
+use crate::fit::Misfit;
+
 #[derive(Default)]
 pub(crate) struct Decisions {
     /// By dotted key: the value that it ended up with, or none if the data left it without effect.
     pub settings: Vec<(&'static str, Option<Value>)>,
     pub warnings: Vec<String>,
+    pub notes: Vec<String>,
+    pub misfits: Vec<Misfit>,
 }
 
 impl Decisions {

@@ -3,7 +3,6 @@
 mod decisions;
 mod image;
 mod mri;
-mod optics;
 mod parts;
 mod plain;
 mod plan;
@@ -12,18 +11,19 @@ mod table;
 mod values;
 
 pub(crate) use decisions::Decisions;
-pub(crate) use parts::{Problem, Subject};
+pub(crate) use parts::{ImageData, Problem, Subject};
 pub(crate) use plan::Plan;
 
 use crate::error::Result;
-use crate::spec::{ModelSpec, Spec};
+use crate::spec::{ModelSpec, PriorKind, Spec};
 
 /// The number of ranks settles how they exchange particles.
 pub(crate) fn build(spec: Spec, ranks: usize, decisions: &mut Decisions) -> Result<(Problem, Plan)> {
     let Spec { seed, model, prior, sampler, refine, checkpoint } = spec;
+    let keeps_texture = matches!(prior.kind, PriorKind::Adaptive { .. });
     let fit = match model {
-        ModelSpec::Image(spec) => image::build(*spec, seed, decisions),
-        ModelSpec::Mri(spec) => mri::build(*spec, seed, decisions),
+        ModelSpec::Image(spec) => image::build(*spec, keeps_texture, seed, decisions),
+        ModelSpec::Mri(spec) => mri::build(*spec, keeps_texture, seed, decisions),
         ModelSpec::Linear { regression, noise_sd } => table::linear(regression, noise_sd, seed, decisions),
         ModelSpec::Logistic(regression) => table::logistic(regression, seed, decisions),
         ModelSpec::Network { table, hidden, batch } => table::network(table, &hidden, batch, seed),

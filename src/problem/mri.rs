@@ -4,17 +4,30 @@ use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 
 use super::decisions::Decisions;
-use super::parts::DataFit;
+use super::parts::{DataFit, Form, ImageData, Subject};
+use super::values::held_out;
+use crate::analysis::readings::{Layout, Readings};
 use crate::error::{Error, Result};
+use crate::fit::{Domain, kspace};
+use crate::likelihood::Student;
 use crate::math::random::{Purpose, Stream};
 use crate::model::mri::{Scan, variable_density_mask};
+use crate::model::{Measurement, Units};
 use crate::operator::Space;
-use crate::spec::MriSpec;
+use crate::spec::{MriSpec, Tails};
 
-pub(super) fn build(spec: MriSpec, seed: u64, decisions: &mut Decisions) -> Result<DataFit> {
+/// A prior that `keeps_texture` can tell it from noise, so the noise sd is then left to empirical Bayes.
+pub(super) fn build(
+    spec: MriSpec,
+    keeps_texture: bool,
+    seed: u64,
+    decisions: &mut Decisions,
+) -> Result<DataFit> {
     let shape @ [coils, rows, columns] = checked_shape(&spec)?;
     let mask = mask(&spec, shape, seed)?;
-    let MriSpec { kspace, truth, sensitivities, noise_sd, is_complex, .. } = spec;
+    let MriSpec { kspace, truth, sensitivities, noise_sd, is_complex, tails, test_fraction, .. } = spec;
+    let is_measured = kspace.is_some();
+    let is_sd_given = noise_sd.is_some();
     let has_phase = truth.iter().flatten().any(|value| value.im != 0.0);
     let is_complex = decisions.settle("model.complex", is_complex, kspace.is_some() || has_phase);
     let space = Space::image(rows, columns).complex(is_complex);
@@ -49,9 +62,89 @@ pub(super) fn build(spec: MriSpec, seed: u64, decisions: &mut Decisions) -> Resu
     let noise_sd = noise_sd.ok_or_else(|| {
         Error::missing_key("model.noise_sd", "the noise's sd: the edge of this k-space shows none")
     })?;
+    if is_measured {
+        decisions.misfits.extend(kspace::misfits(&scan, noise_sd, is_sd_given, tails == Tails::Student));
+    }
     let shown_mask =
         Array2::from_shape_fn((rows, columns), |(row, column)| scan.mask[row * columns + column]);
-    Ok(DataFit::image(scan.model(maps.as_deref(), noise_sd), space, truth, Some(shown_mask)))
+    let maps = maps.as_deref();
+    let test = hold_out(&mut scan, test_fraction, seed)?.map(|held_out| readings(&held_out, maps));
+    let model = match tails {
+        Tails::Gaussian => scan.model(maps, noise_sd),
+        Tails::Student => {
+            robust_model(&scan, maps, if is_sd_given { noise_sd } else { Student::SCALE_OVER_SD * noise_sd })
+        }
+    };
+    let presented = |planes: Vec<f64>| {
+        let mut user = vec![0.0; planes.len()];
+        Units::image(space.clone(), None).to_user(&planes, &mut user);
+        user
+    };
+    let data = ImageData {
+        truth: truth.map(presented),
+        back_projection: presented(model.back_projection()),
+        observed: None,
+        mask: Some(shown_mask),
+        range: None,
+        layout: Layout {
+            domain: Domain::Kspace,
+            shape: [2 * coils, rows, columns],
+            places: scan.places_of_readings(),
+        },
+        unmerged: (tails == Tails::Gaussian && scan.folds(maps)).then(|| readings(&scan, maps)),
+        test,
+    };
+    Ok(DataFit {
+        size: 8 * model.operator().widest(),
+        is_noise_unknown: keeps_texture && !is_sd_given,
+        floor: None,
+        form: Form::Image(model, space, None),
+        subject: Subject::Image(Box::new(data)),
+    })
+}
+
+fn readings(scan: &Scan, maps: Option<&[Complex64]>) -> Readings {
+    let (operator, data) = scan.readings(maps);
+    Readings { operator, data }
+}
+
+/// It starts from the zero-filled image without the spikes, since a chain that has fitted one is slow to let it go.
+fn robust_model(scan: &Scan, maps: Option<&[Complex64]>, scale: f64) -> Measurement {
+    let model = |scan: &Scan| {
+        let (operator, data) = scan.readings(maps);
+        Measurement::new(operator, data, Student { scale })
+    };
+    let mut despiked = scan.clone();
+    for place in kspace::spikes(scan) {
+        despiked.kspace[place..]
+            .iter_mut()
+            .step_by(scan.space.points())
+            .for_each(|value| *value = Complex64::ZERO);
+    }
+    model(scan).with_guess(Some(model(&despiked).back_projection()))
+}
+
+/// Takes points out of every coil at once. The centre stays: nothing else would tell the image's mean, and the coils'
+/// sensitivities come from there.
+fn hold_out(scan: &mut Scan, fraction: Option<f64>, seed: u64) -> Result<Option<Scan>> {
+    let (rows, columns) = (scan.space.rows(), scan.space.columns());
+    let is_outer = |point: usize| {
+        (point / columns).abs_diff(rows / 2) > (rows / 32).max(1)
+            || (point % columns).abs_diff(columns / 2) > (columns / 32).max(1)
+    };
+    let is_eligible: Vec<bool> =
+        (0..rows * columns).map(|point| scan.mask[point] && is_outer(point)).collect();
+    let is_held_out = held_out(fraction, &is_eligible, seed)?;
+    Ok(is_held_out.contains(&true).then(|| {
+        let mut test = scan.clone();
+        for ((kept, tested), &is_held_out) in
+            scan.mask.iter_mut().zip(&mut test.mask).zip(is_held_out.iter().cycle())
+        {
+            *tested &= is_held_out;
+            *kept &= !is_held_out;
+        }
+        test
+    }))
 }
 
 /// (coils, rows, columns), on which all the arrays agree.

@@ -2,8 +2,10 @@
 
 use ndarray::Array2;
 
+use crate::analysis::derived::Derived;
 use crate::analysis::holdout::Rows;
-use crate::model::{Measurement, Model, Response, Units};
+use crate::analysis::readings::{Layout, Readings};
+use crate::model::{Frame, Measurement, Model, Response, Units};
 use crate::operator::Space;
 use crate::sampler::Target;
 use crate::sampler::empirical_bayes::Unknowns;
@@ -19,12 +21,7 @@ pub(crate) struct Problem {
 
 /// What the unknown is.
 pub(crate) enum Subject {
-    /// Pictures in the unknown's own layout. The back-projection is Aᵀz, scaled: for MRI, the zero-filled image.
-    Image {
-        truth: Option<Vec<f64>>,
-        back_projection: Vec<f64>,
-        mask: Option<Array2<bool>>,
-    },
+    Image(Box<ImageData>),
     /// A network has no names, and keeps some `training` rows to measure its noise by.
     Table {
         names: Option<Vec<String>>,
@@ -39,18 +36,49 @@ pub(crate) enum Subject {
     Plain,
 }
 
+/// What an image is shown beside, and checked against.
+pub(crate) struct ImageData {
+    /// This and the back-projection are in the user's layout.
+    pub truth: Option<Vec<f64>>,
+    /// Aᵀz, scaled: for MRI, the zero-filled image.
+    pub back_projection: Vec<f64>,
+    /// A camera's picture, with NaN where nothing was measured.
+    pub observed: Option<Array2<f64>>,
+    pub mask: Option<Array2<bool>>,
+    /// Of the pixels, as far as the data show it.
+    pub range: Option<[f64; 2]>,
+    pub layout: Layout,
+    /// Present if the model has merged its measurements.
+    pub unmerged: Option<Readings>,
+    /// The measurements that are held out.
+    pub test: Option<Readings>,
+}
+
+impl Problem {
+    pub(crate) fn image(&self) -> Option<&ImageData> {
+        if let Subject::Image(data) = &self.subject { Some(data) } else { None }
+    }
+
+    pub(crate) fn derived(&self) -> Derived<'_> {
+        let test = self.image().and_then(|data| data.test.as_ref());
+        Derived { units: &self.units, test: test.zip(self.target.model.data_term().map(Measurement::family)) }
+    }
+}
+
 /// The model's half of a problem.
 pub(super) struct DataFit {
     pub form: Form,
     pub subject: Subject,
     pub is_noise_unknown: bool,
+    /// A lower bound that the likelihood sets on every pixel.
+    pub floor: Option<f64>,
     /// Values that the model keeps in memory.
     pub size: usize,
 }
 
 pub(super) enum Form {
     /// In pixels; the prior may yet choose a basis.
-    Image(Measurement, Space),
+    Image(Measurement, Space, Option<Frame>),
     /// The prior covers the first `penalised` coordinates.
     Vector { model: Box<dyn Model>, units: Units, penalised: usize },
 }
@@ -60,28 +88,6 @@ impl DataFit {
         let dimension = model.dimension();
         let form =
             Form::Vector { model: Box::new(model), units: Units::plain(dimension), penalised: dimension };
-        Self { form, subject, is_noise_unknown: false, size: dimension }
-    }
-
-    /// `truth` is in the sampled layout.
-    pub(super) fn image(
-        model: Measurement,
-        space: Space,
-        truth: Option<Vec<f64>>,
-        mask: Option<Array2<bool>>,
-    ) -> Self {
-        let presented = |sampled: Vec<f64>| {
-            let mut user = vec![0.0; sampled.len()];
-            Units::image(space.clone(), None).to_user(&sampled, &mut user);
-            user
-        };
-        let subject =
-            Subject::Image { truth: truth.map(presented), back_projection: presented(model.guess()), mask };
-        Self {
-            size: 8 * model.operator().widest(),
-            form: Form::Image(model, space),
-            subject,
-            is_noise_unknown: false,
-        }
+        Self { form, subject, is_noise_unknown: false, floor: None, size: dimension }
     }
 }

@@ -62,7 +62,7 @@ impl Plan {
             .then(|| refiner(problem, refine.as_ref()))
             .transpose()?;
         let refinement = refine.map(|RefineSpec { sweeps, warmup, draws, .. }| {
-            let pool = PoolPlan::new(particles, target.dimension(), draws);
+            let pool = PoolPlan::new(particles, problem.units.space.len(), draws);
             decisions.record("refine.draws", pool.draws);
             Refinement { sweeps, warmup, pool }
         });
@@ -129,7 +129,7 @@ fn kernel(
     decisions: &mut Decisions,
 ) -> Result<Kernel> {
     let kind = sampler.kernel.unwrap_or_else(|| {
-        let splits = target.prior.separable().is_some() || target.prior.l1_of_differences().is_some();
+        let splits = target.prior.separable().is_some() || target.prior.graph().is_some();
         let is_separable = splits && target.model.modes() != Modes::Countless;
         decisions.record("sampler.kernel", if is_separable { "separable" } else { "joint" });
         if is_separable { KernelKind::Separable } else { KernelKind::Joint }
@@ -149,10 +149,14 @@ fn kernel(
     }
 }
 
-fn refiner(Problem { target, unknowns, .. }: &Problem, refine: Option<&RefineSpec>) -> Result<Refiner> {
+fn refiner(
+    Problem { target, unknowns, units, .. }: &Problem,
+    refine: Option<&RefineSpec>,
+) -> Result<Refiner> {
     let solver = refine.map_or(Solver::Auto, |refine| refine.solver);
     let effort = refine.and_then(|refine| refine.effort).map(|effort| effort as f64);
-    Refiner::new(target, solver, effort).map_err(|reason| {
+    let refiner = Refiner::new(target, solver, effort);
+    refiner.map(|refiner| refiner.probing(units.scattered(Refiner::PROBES))).map_err(|reason| {
         if refine.is_some() {
             let cure = if solver == Solver::Auto { "the [refine] section" } else { "refine.solver" };
             return Error::in_key("refine", format!("is not possible: {reason}; remove {cure}"));

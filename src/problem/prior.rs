@@ -8,10 +8,10 @@ use super::values::{bound_keys, for_each, intervals};
 use crate::error::{Error, Result};
 use crate::model::{LessGradientNorm, Model, Modes, Units};
 use crate::operator::{Differences, Space, Wavelet, WaveletFamily};
-use crate::prior::{Elementwise, GroupLasso, Prior, Term, TotalVariation};
+use crate::prior::{Adaptive, Bounded, Elementwise, GroupLasso, Prior, Term, TotalVariation};
 use crate::sampler::Target;
 use crate::sampler::empirical_bayes::{Unknowns, guess_hyperparameter};
-use crate::spec::{Basis, ColumnRef, ElementwiseSpec, PriorKind, PriorSpec};
+use crate::spec::{Basis, BoundsSpec, ColumnRef, ElementwiseSpec, PriorKind, PriorSpec};
 
 /// A model in the coordinates that the prior acts on.
 struct Setting {
@@ -19,6 +19,8 @@ struct Setting {
     units: Units,
     /// The shape of the points that the prior covers. Any further coordinates come last, and have a flat prior.
     covered: Vec<usize>,
+    /// A lower bound that the likelihood sets on every pixel.
+    floor: Option<f64>,
 }
 
 pub(super) fn complete(
@@ -27,8 +29,8 @@ pub(super) fn complete(
     beta: f64,
     decisions: &mut Decisions,
 ) -> Result<Problem> {
-    let DataFit { form, subject, is_noise_unknown, size } = fit;
-    let mut setting = setting(form, &spec.kind, decisions)?;
+    let DataFit { form, subject, is_noise_unknown, floor, size } = fit;
+    let mut setting = setting(form, floor, &spec.kind, decisions)?;
     // The paper's choice for an ensemble of fits, which has no exact sweep to estimate λ with.
     let for_ensemble =
         (setting.model.modes() == Modes::Countless).then(|| 1.0 / setting.model.dimension() as f64);
@@ -39,13 +41,19 @@ pub(super) fn complete(
         PriorKind::Elementwise(spec) if spec.per_band => Box::new(per_band(&spec, given, &setting.units)?),
         PriorKind::Elementwise(spec) => Box::new(elementwise(&spec, strength, &mut setting)?),
         PriorKind::Group { groups, weights } => Box::new(group(&groups, weights, strength, &setting, names)?),
-        PriorKind::TotalVariation => Box::new(total_variation(strength, &setting.units.space)?),
-        PriorKind::L1LessL2 => {
-            let prior = total_variation(strength, &setting.units.space)?;
+        PriorKind::TotalVariation(bounds) => {
+            bounded(total_variation(strength, &setting.units.scene())?, &bounds, &mut setting)?
+        }
+        PriorKind::L1LessL2(bounds) => {
+            let prior = total_variation(strength, &setting.units.scene())?;
             let differences = prior.differences.clone();
             setting.model =
                 Box::new(LessGradientNorm { inner: setting.model, differences, lambda: strength });
-            Box::new(prior)
+            bounded(prior, &bounds, &mut setting)?
+        }
+        PriorKind::Adaptive { tail, bounds } => {
+            check_field(&setting.units.scene(), "prior.scale", strength)?;
+            bounded(Adaptive::new(&setting.units.scene(), strength, tail), &bounds, &mut setting)?
         }
     };
     let mut target = Target { model: setting.model, prior, beta };
@@ -61,28 +69,40 @@ pub(super) fn complete(
     Ok(Problem { target, units: setting.units, subject, unknowns, size })
 }
 
-fn setting(form: Form, kind: &PriorKind, decisions: &mut Decisions) -> Result<Setting> {
-    let (mut model, space) = match form {
+fn setting(form: Form, floor: Option<f64>, kind: &PriorKind, decisions: &mut Decisions) -> Result<Setting> {
+    let (mut model, space, frame) = match form {
         Form::Vector { model, units, penalised } => {
-            return Ok(Setting { model, units, covered: vec![penalised] });
+            return Ok(Setting { model, units, covered: vec![penalised], floor });
         }
-        Form::Image(model, space) => (model, space),
+        Form::Image(model, space, frame) => (model, space, frame),
     };
     let wavelet = match kind {
-        PriorKind::Elementwise(spec) => wavelet(spec, &space, decisions)?,
+        PriorKind::Elementwise(spec) => {
+            wavelet(spec, &frame.map_or(space.clone(), |frame| frame.scene()), floor.is_some(), decisions)?
+        }
         _ => None,
     };
     if let Some(wavelet) = &wavelet {
         model = model.in_basis(wavelet.clone());
     }
-    Ok(Setting { model: Box::new(model), covered: space.extents(), units: Units::image(space, wavelet) })
+    Ok(Setting {
+        model: Box::new(model),
+        covered: space.extents(),
+        units: Units::image(space, wavelet).framed(frame),
+        floor,
+    })
 }
 
-fn wavelet(spec: &ElementwiseSpec, space: &Space, decisions: &mut Decisions) -> Result<Option<Wavelet>> {
+fn wavelet(
+    spec: &ElementwiseSpec,
+    space: &Space,
+    has_floor: bool,
+    decisions: &mut Decisions,
+) -> Result<Option<Wavelet>> {
     let most = Wavelet::most_levels(space);
     let pixel_key = spec.weights.as_ref().map(|_| "prior.weights").or(bound_keys(&spec.bounds).next());
     let basis = spec.basis.unwrap_or_else(|| {
-        let is_by_pixel = most == 0 || pixel_key.is_some() || spec.bounds.nonnegative.is_some();
+        let is_by_pixel = most == 0 || has_floor || pixel_key.is_some() || spec.bounds.nonnegative.is_some();
         decisions.record("prior.basis", if is_by_pixel { "pixel" } else { "db4" });
         if is_by_pixel { Basis::Pixel } else { Basis::Wavelet(WaveletFamily::Db4) }
     });
@@ -90,6 +110,10 @@ fn wavelet(spec: &ElementwiseSpec, space: &Space, decisions: &mut Decisions) -> 
         decisions.ignore("prior.levels");
         return Ok(None);
     };
+    if has_floor {
+        let fault = "is a wavelet, but photon noise needs pixels that are not negative; use prior.kind = \"adaptive\" or \"tv\"";
+        return Err(Error::in_key("prior.basis", fault));
+    }
     if let Some(key) = pixel_key {
         return Err(Error::in_key(
             key,
@@ -106,29 +130,48 @@ fn wavelet(spec: &ElementwiseSpec, space: &Space, decisions: &mut Decisions) -> 
     Ok(Some(Wavelet::new(space, family, levels)))
 }
 
-fn elementwise(spec: &ElementwiseSpec, lambda: f64, setting: &mut Setting) -> Result<Elementwise> {
-    let Setting { model, units, covered } = setting;
-    let weights =
-        spec.weights.as_ref().map(|weights| for_each("prior.weights", weights, covered)).transpose()?;
-    let intervals = intervals(&spec.bounds, covered)?;
-    let parts = units.space.parts();
-    // Both parts of a complex pixel share its weight and its bounds.
-    let term = |coordinate: usize| {
-        let point = coordinate % intervals.len();
+/// `term` gives a point's term, which both parts of a complex one share. This adds its bounds.
+fn terms(bounds: &BoundsSpec, setting: &mut Setting, term: impl Fn(usize) -> Term) -> Result<Vec<Term>> {
+    let Setting { model, units, covered, floor } = setting;
+    let intervals = intervals(bounds, *floor, covered)?;
+    let points: Vec<usize> = (0..intervals.len()).collect();
+    let points =
+        units.frame.map_or(points.clone(), |frame| frame.extend(&points)).repeat(units.space.parts());
+    let bounded = |(coordinate, &point): (usize, &usize)| {
         let (lower, upper) = intervals[point];
-        Term {
-            ridge: spec.ridge.unwrap_or(0.0),
-            lower: lower * units.scale(coordinate),
-            upper: upper * units.scale(coordinate),
-            ..Term::l1(weights.as_ref().map_or(1.0, |weights| weights[point]))
-        }
+        Term { lower: lower * units.scale(coordinate), upper: upper * units.scale(coordinate), ..term(point) }
     };
-    let mut terms: Vec<Term> = (0..parts * intervals.len()).map(term).collect();
+    let mut terms: Vec<Term> = points.iter().enumerate().map(bounded).collect();
     terms.resize(model.dimension(), Term::FLAT);
     if terms.iter().any(Term::is_bounded) {
         units.set_bounds(&intervals);
     }
-    Ok(Elementwise::new(terms, lambda, model.dimension()))
+    Ok(terms)
+}
+
+fn elementwise(spec: &ElementwiseSpec, lambda: f64, setting: &mut Setting) -> Result<Elementwise> {
+    let weights = spec
+        .weights
+        .as_ref()
+        .map(|weights| for_each("prior.weights", weights, &setting.covered))
+        .transpose()?;
+    let term = |point: usize| Term {
+        ridge: spec.ridge.unwrap_or(0.0),
+        ..Term::l1(weights.as_ref().map_or(1.0, |weights| weights[point]))
+    };
+    Ok(Elementwise::new(terms(&spec.bounds, setting, term)?, lambda, setting.model.dimension()))
+}
+
+fn bounded(
+    prior: impl Prior + 'static,
+    bounds: &BoundsSpec,
+    setting: &mut Setting,
+) -> Result<Box<dyn Prior>> {
+    if setting.floor.is_none() && bound_keys(bounds).next().is_none() {
+        return Ok(Box::new(prior));
+    }
+    let walls = Elementwise::new(terms(bounds, setting, |_| Term::FLAT)?, 1.0, setting.model.dimension());
+    Ok(Box::new(Bounded { inner: Box::new(prior), walls }))
 }
 
 fn per_band(spec: &ElementwiseSpec, lambda: Option<f64>, units: &Units) -> Result<Elementwise> {
@@ -153,7 +196,7 @@ fn group(
     names: &[String],
 ) -> Result<GroupLasso> {
     let [count] = setting.covered[..] else {
-        let fault = "is \"group\", which is for coefficients; an image takes \"l1\", \"tv\" or \"l1-2\"";
+        let fault = "is \"group\", which is for coefficients; an image takes \"adaptive\", \"l1\", \"tv\" or \"l1-2\"";
         return Err(Error::in_key("prior.kind", fault));
     };
     let mut is_taken = vec![false; count];
@@ -183,13 +226,19 @@ fn group(
     Ok(GroupLasso::new(weights.into_iter().zip(groups).chain(alone).collect(), lambda))
 }
 
-fn total_variation(lambda: f64, space: &Space) -> Result<TotalVariation> {
+/// For a prior that ties neighbouring pixels, whose hyperparameter has this key and value.
+fn check_field(space: &Space, key: &str, value: f64) -> Result<()> {
     if !space.is_image() || space.points() < 2 {
         let fault = "needs an image's neighbouring pixels; use \"l1\", \"elastic-net\" or \"group\" here";
         return Err(Error::in_key("prior.kind", fault));
     }
-    if lambda == 0.0 {
-        return Err(Error::in_key("prior.lambda", "is 0, which leaves no prior; give a positive number"));
+    if value == 0.0 {
+        return Err(Error::in_key(key, "is 0, which leaves no prior; give a positive number"));
     }
+    Ok(())
+}
+
+fn total_variation(lambda: f64, space: &Space) -> Result<TotalVariation> {
+    check_field(space, "prior.lambda", lambda)?;
     Ok(TotalVariation { differences: Differences::new(space), lambda })
 }

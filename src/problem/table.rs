@@ -86,6 +86,7 @@ fn regression<F: Family>(
         form: Form::Vector { model, units, penalised },
         subject: Subject::Table { names: Some(names), response, test, training: None },
         is_noise_unknown: false,
+        floor: None,
         size: 3 * x.len(),
     })
 }

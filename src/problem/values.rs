@@ -1,8 +1,9 @@
-//! Weights and bounds: one value for all, or one for each coefficient or pixel.
+//! Settings that go by coefficient, pixel or measurement: weights, bounds, and which are held out.
 
 use ndarray::ArrayD;
 
 use crate::error::{Error, Result};
+use crate::math::random::{Purpose, Stream};
 use crate::spec::BoundsSpec;
 
 /// One value for each place of `shape`, row-major. A flat list serves any shape; an array must have that very one.
@@ -28,9 +29,12 @@ pub(super) fn bound_keys(spec: &BoundsSpec) -> impl Iterator<Item = &'static str
     keys.filter_map(|(key, is_given)| is_given.then_some(key))
 }
 
-/// (lower, upper) for each place of `shape`.
-pub(super) fn intervals(spec: &BoundsSpec, shape: &[usize]) -> Result<Vec<(f64, f64)>> {
-    let floor = if spec.nonnegative == Some(true) { 0.0 } else { f64::NEG_INFINITY };
+/// (lower, upper) for each place of `shape`. None is below `floor`.
+pub(super) fn intervals(spec: &BoundsSpec, floor: Option<f64>, shape: &[usize]) -> Result<Vec<(f64, f64)>> {
+    let floor = floor
+        .into_iter()
+        .chain((spec.nonnegative == Some(true)).then_some(0.0))
+        .fold(f64::NEG_INFINITY, f64::max);
     let ends = |key, given: &Option<ArrayD<f64>>, default| match given {
         Some(given) => for_each(key, given, shape),
         None => Ok(vec![default; shape.iter().product()]),
@@ -44,4 +48,23 @@ pub(super) fn intervals(spec: &BoundsSpec, shape: &[usize]) -> Result<Vec<(f64, 
         )),
         None => Ok(intervals),
     }
+}
+
+/// For each place, whether it is held out: this share of the eligible ones, at random.
+pub(super) fn held_out(fraction: Option<f64>, is_eligible: &[bool], seed: u64) -> Result<Vec<bool>> {
+    let mut is_held_out = vec![false; is_eligible.len()];
+    let Some(fraction) = fraction.filter(|&fraction| fraction > 0.0) else { return Ok(is_held_out) };
+    let eligible: Vec<usize> = (0..is_eligible.len()).filter(|&place| is_eligible[place]).collect();
+    let count = (fraction * eligible.len() as f64).round() as usize;
+    if count == 0 || count >= eligible.len() {
+        let fault = format!(
+            "is {fraction}, which holds out {count} of {} measurements; choose one such as 0.1",
+            eligible.len()
+        );
+        return Err(Error::in_key("model.test_fraction", fault));
+    }
+    for index in Stream::new(seed, Purpose::Holdout, 0, 0).choose(eligible.len(), count) {
+        is_held_out[eligible[index]] = true;
+    }
+    Ok(is_held_out)
 }

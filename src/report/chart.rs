@@ -99,6 +99,22 @@ pub(super) fn line(title: &str, x_label: &str, x: &[f64], y: &[f64]) -> String {
     })
 }
 
+/// Actual against stated cover, if there are points.
+pub(super) fn cover(title: &str, stated: &[f64], actual: &[f64]) -> Option<String> {
+    let marks = |across: Scale, up: Scale| {
+        let place = |(stated, actual): (&f64, &f64)| {
+            format!("{:.1},{:.1} ", across.at(100.0 * stated), up.at(100.0 * actual))
+        };
+        let diagonal = [(&0.0, &0.0), (&1.0, &1.0)].map(place).concat();
+        let points: String = stated.iter().zip(actual).map(place).collect();
+        format!(
+            "<polyline class=axis stroke-dasharray=4 points='{diagonal}'/><polyline class=line points='{points}'/>"
+        )
+    };
+    (!actual.is_empty())
+        .then(|| framed(&format!("{title}, %"), "stated cover, %", &[0.0, 100.0], &[0.0, 100.0], marks))
+}
+
 pub(super) fn histogram(title: &str, values: &[f64]) -> String {
     let bins = values.len().isqrt().clamp(5, 40);
     let binning = Scale::covering(values.iter().copied(), [0.0, bins as f64]);

@@ -113,6 +113,37 @@ impl Findings {
             .collect()
     }
 
+    /// Of a complex image: the mean, the sd, and the ends of the 95 % interval.
+    pub(crate) fn magnitude(&self) -> Option<[&[f64]; 4]> {
+        let pixels = self.mean().len() / 2;
+        let part = |name: &str, index: usize| {
+            self.posterior
+                .values(&format!("magnitude/{name}"))
+                .get(index * pixels..(index + 1) * pixels)
+                .filter(|_| self.is_complex)
+        };
+        Some([
+            part("mean", 0)?,
+            part("sd", 0)?,
+            part("quantiles", INTERVAL[0])?,
+            part("quantiles", INTERVAL[1])?,
+        ])
+    }
+
+    /// Each with its cure.
+    pub(super) fn misfits(&self) -> Vec<String> {
+        self.posterior.json("misfits").unwrap_or_default()
+    }
+
+    /// Those that are not about a misfit.
+    pub(super) fn other_warnings(&self) -> impl Iterator<Item = &String> {
+        let misfits = self.misfits();
+        self.posterior
+            .warnings
+            .iter()
+            .filter(move |warning| !misfits.iter().any(|misfit| warning.ends_with(misfit)))
+    }
+
     /// A network's weights mean nothing one by one.
     pub(super) fn has_coefficients(&self) -> bool {
         !self.is_image() && self.kind() != "bnn"

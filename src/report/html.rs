@@ -23,11 +23,17 @@ pub(crate) fn page(findings: &Findings) -> String {
     let posterior = &findings.posterior;
     let title = escape::html(&findings.path.file_name().unwrap_or_default().to_string_lossy());
     let warnings: String = findings
-        .posterior
-        .warnings
-        .iter()
+        .other_warnings()
         .map(|warning| format!("<p class=warning><b>Warning:</b> {}</p>", escape::html(warning)))
         .collect();
+    let verdict = |misfit: &String| {
+        let link = "<a href='#fit'>See the residual.</a>";
+        format!(
+            "<p class=warning><b>The model does not fit the data:</b> {}. {link}</p>",
+            escape::html(misfit)
+        )
+    };
+    let warnings = findings.misfits().iter().map(verdict).collect::<String>() + &warnings;
     let facts: String = summary::facts(findings)
         .iter()
         .map(|(label, fact)| format!("<tr><th>{label}<td>{}", escape::html(fact)))

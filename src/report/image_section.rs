@@ -1,11 +1,13 @@
 //! The report's pictures of an image result.
 
+use std::f64::consts::PI;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::Findings;
 use super::escape::number;
 use super::picture::{Colours, Palette};
+use super::{Findings, chart};
 
 pub(super) const DRAWS_SHOWN: usize = 3;
 
@@ -24,59 +26,117 @@ fn figure(title: &str, values: &[f64], columns: usize, colours: Colours) -> Stri
 }
 
 pub(super) fn html(findings: &Findings) -> String {
-    let posterior = &findings.posterior;
-    let columns = findings.shape[1];
-    let is_complex = findings.parts() > 1;
     let grey = Colours::fitting(Palette::Grey, &findings.magnitudes(findings.mean()));
-    let whole =
-        |path: &str| Some(posterior.values(path)).filter(|values| values.len() == findings.mean().len());
-    let like_mean = |title: &str, values: &[f64]| figure(title, &findings.magnitudes(values), columns, grey);
-    let fitted = |title: &str, values: &[f64], palette| {
-        let values = findings.magnitudes(values);
-        figure(title, &values, columns, Colours::fitting(palette, &values))
-    };
+    let like_mean =
+        |title: &str, values: &[f64]| figure(title, &findings.magnitudes(values), findings.shape[1], grey);
     let data = if findings.kind() == "mri" { "Data, zero-filled" } else { "Data, back-projected" };
-    let mut figures: Vec<String> =
-        whole("data/back_projection").iter().map(|values| like_mean(data, values)).collect();
+    let mut figures = Vec::from_iter(
+        on_grid(findings, "Data", "data/observed", |_| grey)
+            .or_else(|| Some(like_mean(data, whole(findings, "data/back_projection")?))),
+    );
     figures.push(like_mean("Posterior mean", findings.mean()));
-    figures.push(fitted("Posterior sd", findings.sd(), Palette::Heat));
-    figures.push(fitted("Width of the 95 % interval", &findings.interval_widths(), Palette::Heat));
-    if let Some(truth) = whole("data/truth") {
-        let error: Vec<f64> = findings.mean().iter().zip(truth).map(|(mean, truth)| mean - truth).collect();
-        figures.push(like_mean("Truth", truth));
-        figures.push(fitted(
-            "Error: mean − truth",
-            &error,
-            if is_complex { Palette::Heat } else { Palette::Diverging },
-        ));
-    }
-    if is_complex {
+    figures.extend(whole(findings, "data/truth").map(|truth| like_mean("Truth", truth)));
+    figures.extend(spreads(findings));
+    figures.extend(on_grid(findings, "Measured points", "data/mask", |_| Colours {
+        palette: Palette::Grey,
+        range: [0.0, 1.0],
+    }));
+    let draws = findings.some_draws(DRAWS_SHOWN);
+    let draws: String = draws.rows().into_iter().map(|draw| like_mean("A draw", &draw.to_vec())).collect();
+    let caution = match findings.parts() {
+        1 => "",
+        _ => "<p>The image is complex: these show magnitudes, and spreads combine the two parts.</p>",
+    };
+    format!(
+        "<h2>Image</h2>{caution}<div class=figures>{}</div>{}{}<h2>Sample draws</h2><div class=figures>{draws}</div>",
+        figures.concat(),
+        magnitude(findings, grey),
+        checks(findings)
+    )
+}
+
+/// An array that has the unknown's shape.
+fn whole<'a>(findings: &'a Findings, path: &str) -> Option<&'a [f64]> {
+    Some(findings.posterior.values(path)).filter(|values| values.len() == findings.mean().len())
+}
+
+/// An array on the grid of the measurements.
+fn on_grid(
+    findings: &Findings,
+    title: &str,
+    path: &str,
+    colours: impl Fn(&[f64]) -> Colours,
+) -> Option<String> {
+    let variable = findings.posterior.variables.get(path)?;
+    let [(1..), columns @ (1..)] = findings.posterior.extents(&variable.dimensions)[..] else { return None };
+    Some(figure(title, &variable.values, columns, colours(&variable.values)))
+}
+
+/// The sd and the error share one scale, so that they can be compared by eye.
+fn spreads(findings: &Findings) -> Vec<String> {
+    let columns = findings.shape[1];
+    let sds = findings.magnitudes(findings.sd());
+    let errors: Option<Vec<f64>> = whole(findings, "data/truth").map(|truth| {
+        let errors: Vec<f64> =
+            findings.mean().iter().zip(truth).map(|(mean, truth)| (mean - truth).abs()).collect();
+        findings.magnitudes(&errors)
+    });
+    let heat = Colours::fitting(Palette::Heat, &[&sds[..], errors.as_deref().unwrap_or_default()].concat());
+    let widths = findings.magnitudes(&findings.interval_widths());
+    let mut figures = vec![figure("Posterior sd", &sds, columns, heat)];
+    figures
+        .extend(errors.map(|errors| figure("Size of the error, on the sd's scale", &errors, columns, heat)));
+    figures.push(figure(
+        "Width of the 95 % interval",
+        &widths,
+        columns,
+        Colours::fitting(Palette::Heat, &widths),
+    ));
+    if findings.parts() > 1 {
         let phases: Vec<f64> = findings.mean().chunks(2).map(|parts| parts[1].atan2(parts[0])).collect();
-        let pi = std::f64::consts::PI;
         figures.push(figure(
             "Phase of the mean",
             &phases,
             columns,
-            Colours { palette: Palette::Diverging, range: [-pi, pi] },
+            Colours { palette: Palette::Diverging, range: [-PI, PI] },
         ));
     }
-    if let [(1..), columns @ (1..)] = posterior.extents(&["mask_row", "mask_column"])[..] {
-        figures.push(figure(
-            "Measured points",
-            posterior.values("data/mask"),
-            columns,
-            Colours { palette: Palette::Grey, range: [0.0, 1.0] },
-        ));
-    }
-    let draws = findings.some_draws(DRAWS_SHOWN);
-    let draws: String = draws.rows().into_iter().map(|draw| like_mean("A draw", &draw.to_vec())).collect();
-    let caution = if is_complex {
-        "<p>The image is complex: these show magnitudes, and spreads combine the two parts.</p>"
-    } else {
-        ""
+    figures
+}
+
+fn magnitude(findings: &Findings, grey: Colours) -> String {
+    let Some([mean, sd, lower, upper]) = findings.magnitude() else { return String::new() };
+    let columns = findings.shape[1];
+    let figures = [
+        figure("Mean of the magnitude", mean, columns, grey),
+        figure("Sd of the magnitude", sd, columns, Colours::fitting(Palette::Heat, sd)),
+        figure("Lower end of its 95 % interval", lower, columns, grey),
+        figure("Upper end of its 95 % interval", upper, columns, grey),
+    ];
+    format!("<h2>Magnitude</h2><div class=figures>{}</div>", figures.concat())
+}
+
+/// The residual, and stated against actual cover.
+fn checks(findings: &Findings) -> String {
+    let (title, palette) = match findings.kind() {
+        "mri" => ("Size of the residual in k-space, in sds of the noise", Palette::Heat),
+        _ => ("Residual: data − fit, in sds of the noise", Palette::Diverging),
     };
+    let mut figures = Vec::from_iter(on_grid(findings, title, "diagnostics/residual", |values| {
+        Colours::fitting(palette, values)
+    }));
+    let levels = findings.posterior.labels("level");
+    for (title, name) in
+        [("Cover of the truth", "cover_by_level"), ("Cover of the held-out data", "test_cover_by_level")]
+    {
+        figures.extend(chart::cover(title, &levels, findings.posterior.values(&format!("metrics/{name}"))));
+    }
+    if figures.is_empty() {
+        return String::new();
+    }
     format!(
-        "<h2>Image</h2>{caution}<div class=figures>{}</div><h2>Sample draws</h2><div class=figures>{draws}</div>",
+        "<h2 id=fit>Fit</h2><p>Where the model fits, the residual looks like noise, and the cover follows the diagonal.</p>\
+         <div class=figures>{}</div>",
         figures.concat()
     )
 }

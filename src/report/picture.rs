@@ -9,7 +9,7 @@ use crate::math::stats::quantile;
 #[derive(Clone, Copy)]
 pub(super) enum Palette {
     Grey,
-    /// For sizes.
+    /// For sizes, from 0.
     Heat,
     /// For signed values, white at 0.
     Diverging,
@@ -28,7 +28,7 @@ impl Colours {
         let [low, high] = [0.001, 0.999].map(|p| quantile(values.iter().copied(), p));
         let range = match palette {
             Palette::Grey => [if low > -0.2 * high { 0.0 } else { low }, high],
-            Palette::Heat => [low, high],
+            Palette::Heat => [0.0, high],
             Palette::Diverging => [-high.max(-low), high.max(-low)],
         };
         Self { palette, range }

@@ -50,17 +50,9 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
         facts.push(("classes", format!("{one:?} is 1 and {zero:?} is 0")));
     }
     if findings.is_image() {
-        let sds = findings.magnitudes(findings.sd());
-        let [low, middle, high] = [0.05, 0.5, 0.95].map(|p| number(quantile(sds.iter().copied(), p)));
-        facts.push(("pixel sd", format!("median {middle}, with 90 % from {low} to {high}")));
-    }
-    match (posterior.scalar("metrics/psnr"), posterior.scalar("metrics/psnr_back_projection")) {
-        (Some(psnr), Some(before)) => {
-            let rival = if findings.kind() == "mri" { "zero-filled" } else { "back-projected data" };
-            facts.push(("PSNR", format!("{psnr:.2} dB ({rival}: {before:.2} dB)")));
-        }
-        _ if !posterior.scalars("metrics").is_empty() => facts.push(("test rows", listed("metrics"))),
-        _ => {}
+        facts.extend(image_facts(findings));
+    } else if !posterior.scalars("metrics").is_empty() {
+        facts.push(("test rows", listed("metrics")));
     }
     facts.extend(posterior.values("hpd/threshold").get(9).map(|eta| ("HPD", format!("η(0.1) = {eta:.2}"))));
     if let Some(converged) = diagnostic("converged") {
@@ -68,8 +60,18 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
         let worst = worst.map_or(String::new(), |(r_hat, ess)| {
             format!(": R-hat at most {r_hat:.3}, effective sample size at least {ess:.0}")
         });
-        facts.push(("converged", format!("{}{worst}", if converged > 0.0 { "yes" } else { "NO" })));
+        let verdict = match (converged > 0.0, diagnostic("fits") == Some(0.0)) {
+            (true, false) => "yes",
+            (true, true) => "yes, but to a model that does not fit",
+            (false, _) => "NO",
+        };
+        facts.push(("converged", format!("{verdict}{worst}")));
     }
+    facts.extend(
+        (diagnostic("fits") == Some(1.0))
+            .then(|| ("fits", "yes: no check found the data to contradict the model".into())),
+    );
+    facts.extend(findings.misfits().into_iter().map(|misfit| ("fits", format!("NO: {misfit}"))));
     facts.extend(
         diagnostic("mcse_over_sd")
             .map(|share| ("MC error", format!("{:.1} % of an sd in a typical mean", 100.0 * share))),
@@ -83,6 +85,43 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
         ));
     }
     facts.extend(notes(findings).into_iter().map(|note| ("note", note)));
+    facts
+}
+
+fn image_facts(findings: &Findings) -> Vec<(&'static str, String)> {
+    let metric = |name: &str| findings.posterior.scalar(&format!("metrics/{name}"));
+    let percent = |name: &str| metric(name).map(|share| format!("{:.1} %", 100.0 * share));
+    let range = |sds: &[f64]| {
+        let [low, middle, high] = [0.05, 0.5, 0.95].map(|p| number(quantile(sds.iter().copied(), p)));
+        format!("median {middle}, with 90 % from {low} to {high}")
+    };
+    let mut facts = vec![("pixel sd", range(&findings.magnitudes(findings.sd())))];
+    facts
+        .extend(findings.magnitude().map(|[_, sds, ..]| ("magnitude", format!("its sd has {}", range(sds)))));
+    if let Some((psnr, before)) = metric("psnr").zip(metric("psnr_back_projection")) {
+        let rival = if findings.kind() == "mri" { "zero-filled" } else { "back-projected data" };
+        facts.push(("PSNR", format!("{psnr:.2} dB ({rival}: {before:.2} dB)")));
+    }
+    if let (Some(all), Some(edges), Some(score)) =
+        (percent("cover"), percent("edge_cover"), metric("interval_score"))
+    {
+        let text = format!(
+            "90 % intervals hold {all} of the truth, and {edges} at edges; interval score {}",
+            number(score)
+        );
+        facts.push(("cover", text));
+    }
+    facts.extend(metric("tracking").map(|tracking| {
+        ("tracking", format!("{tracking:.2}, the correlation of the sd with the error's size"))
+    }));
+    if let (Some(cover), Some(count), Some(rmse)) =
+        (percent("test_cover"), metric("test_count"), metric("test_rmse"))
+    {
+        facts.push((
+            "held out",
+            format!("90 % predictive intervals hold {cover} of {count} measurements; RMSE {}", number(rmse)),
+        ));
+    }
     facts
 }
 
@@ -108,9 +147,7 @@ pub(super) fn cells(coordinate: &Coordinate) -> Vec<String> {
 
 pub(crate) fn warnings(findings: &Findings) -> String {
     findings
-        .posterior
-        .warnings
-        .iter()
+        .other_warnings()
         .map(|warning| format!("{:<10} {}\n", "WARNING", escape::terminal(warning)))
         .collect()
 }
@@ -195,6 +232,7 @@ pub(crate) fn json(findings: &Findings) -> String {
         "metrics": object("metrics"),
         "hpd": {"alpha": posterior.labels("alpha"), "threshold": posterior.values("hpd/threshold")},
         "warnings": findings.posterior.warnings,
+        "misfits": findings.misfits(),
         "notes": notes(findings),
         "run": posterior.json::<Value>("run"),
         "coefficients": (0..listed).map(entry).collect::<Vec<_>>(),

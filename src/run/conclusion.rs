@@ -3,17 +3,19 @@
 use ndarray::Array2;
 use rayon::prelude::*;
 
+use super::appraisal::Appraisal;
 use super::metadata::Metadata;
 use super::state::State;
-use crate::analysis::convergence::Convergence;
+use crate::analysis::convergence::{Convergence, Doubt};
 use crate::analysis::{Draws, Pool, Summary, health, holdout, hpd, in_user_units};
 use crate::comm::Team;
 use crate::error::{Error, Result};
+use crate::fit::Misfit;
 use crate::job::Job;
 use crate::math::rows::{flat, rows};
 use crate::math::scratch::release_spares;
 use crate::math::stats::{median, quantile};
-use crate::math::vector::{all_finite, distance_squared};
+use crate::math::vector::all_finite;
 use crate::model::{Modes, Response};
 use crate::problem::{Problem, Subject};
 use crate::sampler::Step;
@@ -24,6 +26,11 @@ pub(super) struct Conclusion {
     pub metadata: Metadata,
     pub draws: Draws,
     pub summary: Summary,
+    /// Of a complex image.
+    pub magnitude: Option<Summary>,
+    pub appraisal: Appraisal,
+    /// Those that the data showed by themselves, and those that sampling did.
+    pub misfits: Vec<Misfit>,
     /// Of the potential, then of each monitored coordinate. Empty without refinement.
     pub convergence: Vec<Convergence>,
     pub thresholds: Vec<f64>,
@@ -46,13 +53,15 @@ impl Conclusion {
         release_spares();
         target.project(&mut x);
         let potentials: Vec<f64> = rows(&x).map(|x| target.potential(x)).collect();
+        let mut appraisal =
+            problem.image().map(|data| Appraisal::of_residuals(team, job, data, &x)).unwrap_or_default();
+        let derived = problem.derived();
         let mut warnings = Vec::new();
-        let (draws, summary, convergence, potentials) = match &plan.refinement {
+        let (draws, summary, extras, convergence, potentials) = match &plan.refinement {
             Some(refinement) => {
-                let pool = pool.unwrap_or_else(|| Pool::new(&refinement.pool, team, &x, units));
-                let pooled = pool.finish(team, x, &potentials, units);
-                warnings.extend(Convergence::doubt(&pooled.convergence, refinement.sweeps));
-                (pooled.draws, pooled.summary, pooled.convergence, pooled.potentials)
+                let pool = pool.unwrap_or_else(|| Pool::new(&refinement.pool, team, &x, derived));
+                let pooled = pool.finish(team, x, &potentials, derived);
+                (pooled.draws, pooled.summary, pooled.derived, pooled.convergence, pooled.potentials)
             }
             None => {
                 warnings.extend(health::flow_warnings(
@@ -60,10 +69,11 @@ impl Conclusion {
                     &x,
                     &metadata.trace.points,
                 ));
+                let extras = (derived.len() > 0).then(|| Summary::of_draws(team, derived.of_rows(&x).view()));
                 let x = in_user_units(x, units);
                 let all = team.comm.gather_rows(team.shards, &potentials, 1);
                 let summary = Summary::of_draws(team, x.view());
-                (Draws { x, potentials, each: 1 }, summary, Vec::new(), all)
+                (Draws { x, potentials, each: 1 }, summary, extras, Vec::new(), all)
             }
         };
         if ![&potentials, &summary.mean, &summary.sd].into_iter().all(|values| all_finite(values)) {
@@ -72,64 +82,77 @@ impl Conclusion {
                 "the particles have diverged, and their potential is not finite after {place}; lower sampler.step"
             )));
         }
+        let draw_shards = team.shards.times(draws.each);
+        let team = Team { shards: &draw_shards, ..team };
+        let (magnitude, predictions) = extras.map_or((None, None), |extras| derived.split(extras));
+        problem.image().into_iter().for_each(|data| appraisal.score(team, problem, data, &summary, &draws.x));
+        if let Some((predictions, (test, _))) = predictions.zip(derived.test) {
+            appraisal.score_held_out(&predictions, &test.data);
+        }
+        // A fault that the data showed by themselves is the likelier cause of what the residuals show.
+        let found = if record.misfits.is_empty() { &appraisal.misfits[..] } else { &[] };
+        let misfits = [&record.misfits[..], found].concat();
+        warnings.extend(found.iter().map(Misfit::warning));
+        let doubt = plan
+            .refinement
+            .as_ref()
+            .and_then(|_| Convergence::doubt(judged(job, &convergence), plan.sweeps()));
+        warnings.extend(doubt.map(|doubt| advice(doubt, misfits.is_empty())));
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let warnings = [&record.warnings[..], &metadata.warnings, &warnings].concat();
         let mut conclusion = Self {
             parameters: parameters(job, &metadata),
-            diagnostics: diagnostics(job, &summary, &convergence, flow_sds),
-            metrics: Vec::new(),
+            diagnostics: diagnostics(job, &summary, judged(job, &convergence), flow_sds),
+            metrics: std::mem::take(&mut appraisal.metrics),
             thresholds: hpd::thresholds(potentials),
-            notes: notes(job),
+            notes: notes(job, &convergence),
+            magnitude,
+            appraisal,
+            misfits,
             metadata,
             draws,
             summary,
             convergence,
             warnings,
         };
-        conclusion.score(Team { shards: &team.shards.times(conclusion.draws.each), ..team }, problem);
+        conclusion
+            .diagnostics
+            .extend(problem.image().map(|_| ("fits", f64::from(conclusion.misfits.is_empty()))));
+        conclusion.score_table(team, problem);
         Ok(conclusion)
     }
 
-    /// Measures against the truth or the test rows. `team` shards the stored draws.
-    fn score(&mut self, team: Team, problem: &Problem) {
-        match &problem.subject {
-            Subject::Image { truth: Some(truth), back_projection, .. } => {
-                let psnr = |values: &[f64]| psnr(values, truth, problem.units.space.parts());
-                self.metrics =
-                    vec![("psnr", psnr(&self.summary.mean)), ("psnr_back_projection", psnr(back_projection))];
-            }
-            Subject::Table { response, test, training, .. } => {
-                let draws = &self.draws.x;
-                let mut noise_sd =
-                    self.metadata.parameters.noise_sd.filter(|_| matches!(response, Response::Linear));
-                if let Some(training) = training {
-                    noise_sd = Some(holdout::rmse(team, draws, response, training).max(f64::MIN_POSITIVE));
-                    self.parameters.extend(noise_sd.map(|sd| ("noise_sd", sd)));
-                }
-                self.metrics = test
-                    .iter()
-                    .flat_map(|test| holdout::scores(team, draws, response, test, noise_sd))
-                    .collect();
-            }
-            _ => {}
+    /// Measures against the test rows. `team` shards the stored draws.
+    fn score_table(&mut self, team: Team, problem: &Problem) {
+        let Subject::Table { response, test, training, .. } = &problem.subject else { return };
+        let draws = &self.draws.x;
+        let mut noise_sd = self.metadata.parameters.noise_sd.filter(|_| matches!(response, Response::Linear));
+        if let Some(training) = training {
+            noise_sd = Some(holdout::rmse(team, draws, response, training).max(f64::MIN_POSITIVE));
+            self.parameters.extend(noise_sd.map(|sd| ("noise_sd", sd)));
         }
+        self.metrics =
+            test.iter().flat_map(|test| holdout::scores(team, draws, response, test, noise_sd)).collect();
     }
 }
 
-/// In decibels. The peak is 1 if the truth looks scaled to [0, 1], and else its largest magnitude.
-fn psnr(estimate: &[f64], truth: &[f64], parts: usize) -> f64 {
-    let largest = truth
-        .chunks(parts)
-        .map(|pixel| pixel.iter().fold(0.0, |norm: f64, part| norm.hypot(*part)))
-        .fold(0.0, f64::max);
-    let peak = if (0.25..=1.0).contains(&largest) || largest == 0.0 { 1.0 } else { largest };
-    let error = distance_squared(estimate, truth) / (truth.len() / parts) as f64;
-    10.0 * (peak * peak / error.max(f64::MIN_POSITIVE)).log10().min(40.0)
+/// Under a prior that is not convex, f + g mixes far more slowly than any pixel, and only the HPD threshold needs it.
+fn judged<'a>(job: &Job, convergence: &'a [Convergence]) -> &'a [Convergence] {
+    &convergence[usize::from(!job.problem.target.prior.is_convex()).min(convergence.len())..]
+}
+
+fn advice(Doubt { finding, sweeps }: Doubt, fits: bool) -> String {
+    let cure = match fits {
+        true => format!("raise refine.sweeps to about {sweeps} (--resume carries on from here)"),
+        false => "a model that does not fit is slow to sample, so mend that first".into(),
+    };
+    format!("the refinement has not converged: {finding}; {cure}")
 }
 
 fn parameters(Job { problem, plan, .. }: &Job, metadata: &Metadata) -> Scalars {
     let mut parameters = vec![("beta", problem.target.beta), ("step", plan.step(&problem.target))];
     parameters.extend(metadata.parameters.noise_sd.map(|sd| ("noise_sd", sd)));
+    parameters.extend(problem.target.model.data_term().iter().flat_map(|model| model.family().constants()));
     if let Some(tuning) = &metadata.tuning {
         parameters.extend([("warmup", metadata.warmup as f64), ("effort", tuning.effort)]);
     }
@@ -162,7 +185,7 @@ fn over<'a>(values: &'a [f64], sds: &'a [f64]) -> impl Iterator<Item = f64> + 'a
     values.iter().zip(sds).filter(|(_, sd)| **sd > 0.0).map(|(value, sd)| value / sd)
 }
 
-fn notes(Job { problem, plan, .. }: &Job) -> Vec<String> {
+fn notes(Job { problem, plan, record }: &Job, convergence: &[Convergence]) -> Vec<String> {
     let model = &problem.target.model;
     let mut notes = Vec::new();
     notes.push(match plan.refiner.as_ref().filter(|_| plan.refinement.is_some()) {
@@ -176,5 +199,10 @@ fn notes(Job { problem, plan, .. }: &Job) -> Vec<String> {
     if plan.refinement.is_some() && model.modes() == Modes::Several {
         notes.push("chains seldom cross between modes, so the modes' weights may not have mixed".into());
     }
+    let potential = convergence.get(..1).filter(|_| !problem.target.prior.is_convex());
+    if potential.is_some_and(|potential| Convergence::doubt(potential, plan.sweeps()).is_some()) {
+        notes.push("f + g mixes more slowly than the pixels, so the HPD threshold is only rough".into());
+    }
+    notes.extend(record.notes.iter().cloned());
     notes
 }

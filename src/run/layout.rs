@@ -3,14 +3,15 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+use super::appraisal::Appraisal;
 use super::conclusion::Conclusion;
 use crate::analysis::convergence::Convergence;
 use crate::analysis::trace::TracePoint;
-use crate::analysis::{Draws, QUANTILES, Summary, hpd};
+use crate::analysis::{Draws, QUANTILES, Summary, hpd, scores};
 use crate::job::{Identity, Job, Predictor};
 use crate::operator::Space;
 use crate::posterior::{Axis, Posterior};
-use crate::problem::{Plan, Problem, Subject};
+use crate::problem::{ImageData, Plan, Problem, Subject};
 
 /// How the last stretch of a run went, from its first iteration or its resumption to its last step.
 #[derive(Serialize, Deserialize)]
@@ -33,7 +34,12 @@ pub(super) fn posterior(job: &Job, conclusion: Conclusion, facts: &RunFacts) -> 
     posterior.set_json("notes", &conclusion.notes);
     posterior.set_json("run", facts);
     add_draws(&mut posterior, &job.plan, conclusion.draws, unknown);
-    add_summary(&mut posterior, conclusion.summary, unknown);
+    add_summary(&mut posterior, "summary", conclusion.summary, unknown);
+    if let Some(magnitude) = conclusion.magnitude {
+        add_summary(&mut posterior, "magnitude", magnitude, &unknown[..unknown.len() - 1]);
+    }
+    posterior.set_json("misfits", &conclusion.misfits.iter().map(ToString::to_string).collect::<Vec<_>>());
+    add_appraisal(&mut posterior, conclusion.appraisal);
     posterior.set_axis("alpha", Axis::Numbers(hpd::alphas()));
     posterior.set("hpd/threshold", &["alpha"], conclusion.thresholds);
     for (group, scalars) in [
@@ -86,16 +92,42 @@ fn add_draws(posterior: &mut Posterior, plan: &Plan, Draws { x, potentials, each
     posterior.set_draws("sample_stats/potential", &[], potentials);
 }
 
-fn add_summary(posterior: &mut Posterior, Summary { mean, sd, quantiles, mcse }: Summary, unknown: &[&str]) {
-    posterior.set("summary/mean", unknown, mean);
-    posterior.set("summary/sd", unknown, sd);
-    mcse.into_iter().for_each(|mcse| posterior.set("summary/mcse", unknown, mcse));
+fn add_summary(
+    posterior: &mut Posterior,
+    group: &str,
+    Summary { mean, sd, quantiles, mcse }: Summary,
+    unknown: &[&str],
+) {
+    let path = |name: &str| format!("{group}/{name}");
+    posterior.set(&path("mean"), unknown, mean);
+    posterior.set(&path("sd"), unknown, sd);
+    mcse.into_iter().for_each(|mcse| posterior.set(&path("mcse"), unknown, mcse));
     posterior.set_axis("quantile", Axis::Numbers(QUANTILES.into()));
     posterior.set(
-        "summary/quantiles",
+        &path("quantiles"),
         &[&["quantile"], unknown].concat(),
         quantiles.t().iter().copied().collect(),
     );
+}
+
+/// An array on the grid of the measurements, whose dimensions are named for `grid`.
+fn add_on_grid(posterior: &mut Posterior, path: &str, grid: &str, values: Array2<f64>) {
+    let dimensions = ["row", "column"].map(|axis| format!("{grid}_{axis}"));
+    dimensions
+        .iter()
+        .zip(values.shape())
+        .for_each(|(name, &len)| posterior.set_axis(name, Axis::counting(len)));
+    posterior.set(path, &dimensions.each_ref().map(String::as_str), values.into_iter().collect());
+}
+
+fn add_appraisal(posterior: &mut Posterior, Appraisal { residual, covers, .. }: Appraisal) {
+    residual
+        .into_iter()
+        .for_each(|residual| add_on_grid(posterior, "diagnostics/residual", "data", residual));
+    for (name, covers) in covers {
+        posterior.set_axis("level", Axis::Numbers(scores::LEVELS.into()));
+        posterior.set(&format!("metrics/{name}"), &["level"], covers);
+    }
 }
 
 fn add_hyperparameter(posterior: &mut Posterior, Problem { target, .. }: &Problem) {
@@ -130,14 +162,18 @@ fn add_data(posterior: &mut Posterior, subject: &Subject, unknown: &[&str]) {
             posterior.set_axis("component", Axis::counting(centres.nrows()));
             posterior.set("data/centers", &["component", "coefficient"], centres.iter().copied().collect());
         }
-        Subject::Image { truth, back_projection, mask } => {
+        Subject::Image(data) => {
+            let ImageData { truth, back_projection, observed, mask, .. } = &**data;
             posterior.set("data/back_projection", unknown, back_projection.clone());
             truth.iter().for_each(|truth| posterior.set("data/truth", unknown, truth.clone()));
-            if let Some(mask) = mask {
-                posterior.set_axis("mask_row", Axis::counting(mask.nrows()));
-                posterior.set_axis("mask_column", Axis::counting(mask.ncols()));
-                let values = mask.iter().map(|&is_measured| f64::from(is_measured)).collect();
-                posterior.set("data/mask", &["mask_row", "mask_column"], values);
+            mask.iter().for_each(|mask| add_on_grid(posterior, "data/mask", "mask", mask.mapv(f64::from)));
+            if let Some(observed) = observed {
+                add_on_grid(
+                    posterior,
+                    "data/observed",
+                    "data",
+                    observed.mapv(|value| if value.is_nan() { 0.0 } else { value }),
+                );
             }
         }
         Subject::Table { .. } | Subject::Plain => {}

@@ -1,5 +1,6 @@
 //! The one loop: estimating, stepping, traces, checkpoints, signals and stop reasons.
 
+mod appraisal;
 mod conclusion;
 mod executor;
 mod layout;

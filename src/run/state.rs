@@ -188,7 +188,8 @@ impl State {
         Ok((Progress { phase: Phase::Estimation, done, total }, is_finite))
     }
 
-    fn sweep(&mut self, step: Step, Problem { target, units, .. }: &Problem, plan: &Plan) -> StepStatistics {
+    fn sweep(&mut self, step: Step, problem: &Problem, plan: &Plan) -> StepStatistics {
+        let Problem { target, units, .. } = problem;
         let (refiner, refinement) =
             plan.refiner.as_ref().zip(plan.refinement.as_ref()).expect("the job refines");
         let Ensemble { x, blocks } = self.ensemble.as_mut().expect("it is placed");
@@ -206,9 +207,12 @@ impl State {
         if step.iteration <= warmup {
             return sweep(x);
         }
-        self.pool
-            .get_or_insert_with(|| Pool::new(&refinement.pool, step.team, x, units))
-            .observe(step.team, x, units, sweep)
+        self.pool.get_or_insert_with(|| Pool::new(&refinement.pool, step.team, x, problem.derived())).observe(
+            step.team,
+            x,
+            problem.derived(),
+            sweep,
+        )
     }
 }
 

@@ -15,13 +15,12 @@ use crate::comm::Team;
 use crate::error::Result;
 use crate::math::rows::rows;
 use crate::math::stats::mean;
+use crate::prior::SETTLED;
 
 const ROUNDS_A_WINDOW: usize = 40;
 pub(crate) const MOST_ROUNDS: usize = 20 * ROUNDS_A_WINDOW;
 /// The values move once a sweep, so many short sweeps settle sooner than a few long ones.
 const MOST_EFFORT: f64 = 4.0;
-/// The values have settled when the mean of their logs moves by less than this from one window to the next.
-const SETTLED: f64 = 0.01;
 
 /// Which values the job leaves to the data.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -116,7 +115,15 @@ impl Estimation {
         let (parameters, windows, verdict) = team.comm.on_root(|| {
             let mut parameters = maximize(target, unknowns, &statistics);
             let mut windows = self.windows.clone();
-            let verdict = windows.add(self.rounds, unknowns.among(&mut parameters).collect());
+            let estimator = target.prior.estimator().filter(|_| unknowns.hyperparameter);
+            let of_prior = estimator
+                .iter()
+                .flat_map(|estimator| vec![estimator.tolerance(); parameters.hyperparameter.len()]);
+            let tolerances: Vec<f64> = of_prior.chain([SETTLED]).collect();
+            let verdict = windows.add(self.rounds, unknowns.among(&mut parameters).collect(), &tolerances);
+            if let Some(estimator) = estimator.filter(|_| verdict.is_some()) {
+                parameters.hyperparameter.iter_mut().for_each(|value| *value *= estimator.calibration());
+            }
             Ok((parameters, windows, verdict))
         })?;
         self.windows = windows;
@@ -139,11 +146,11 @@ fn generatively<T>(
     outcome
 }
 
-/// Over all ranks' chains: f, then the statistics of the prior's estimator.
+/// Over all ranks' chains: the noise's statistic, then the statistics of the prior's estimator.
 fn mean_statistics(team: Team, target: &Target, unknowns: Unknowns, x: &Array2<f64>) -> Vec<f64> {
     let estimator = target.prior.estimator().filter(|_| unknowns.hyperparameter);
     let of_chain = |x: &[f64]| {
-        let mut statistics = vec![if unknowns.noise_sd { target.model.value(x) } else { 0.0 }];
+        let mut statistics = vec![if unknowns.noise_sd { target.model.noise_statistic(x) } else { 0.0 }];
         statistics.extend(estimator.iter().flat_map(|estimator| estimator.statistics(x)));
         statistics
     };
@@ -167,14 +174,15 @@ fn maximize(target: &Target, unknowns: Unknowns, statistics: &[f64]) -> Paramete
     if let Some((sd, noise)) =
         parameters.noise_sd.as_mut().zip(target.model.noise()).filter(|_| unknowns.noise_sd)
     {
-        replace(sd, noise.sd * (2.0 * statistics[0] / noise.observations as f64).sqrt());
+        replace(sd, noise.sd * (statistics[0] / noise.observations as f64).sqrt());
     }
     parameters
 }
 
 impl Windows {
-    /// Notes the values after `rounds` rounds. With a verdict, they are replaced by their means over the window.
-    fn add(&mut self, rounds: usize, values: Vec<&mut f64>) -> Option<Verdict> {
+    /// Notes the values after `rounds` rounds. They have settled when the mean of each one's log moves by less than its
+    /// tolerance from one window to the next. With a verdict, they are replaced by their means over the window.
+    fn add(&mut self, rounds: usize, values: Vec<&mut f64>, tolerances: &[f64]) -> Option<Verdict> {
         self.current.resize(values.len(), 0.0);
         for (log, value) in self.current.iter_mut().zip(&values) {
             *log += value.ln() / ROUNDS_A_WINDOW as f64;
@@ -183,7 +191,12 @@ impl Windows {
             return None;
         }
         let logs = std::mem::take(&mut self.current);
-        let is_near = |last: Vec<f64>| logs.iter().zip(last).all(|(now, then)| (now - then).abs() < SETTLED);
+        let is_near = |last: Vec<f64>| {
+            logs.iter()
+                .zip(last)
+                .zip(tolerances)
+                .all(|((now, then), tolerance)| (now - then).abs() < *tolerance)
+        };
         let verdict = match self.last.replace(logs.clone()).is_some_and(is_near) {
             true => Verdict::Settled,
             false if rounds == MOST_ROUNDS => Verdict::Unsettled,

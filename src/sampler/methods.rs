@@ -7,6 +7,7 @@ use super::prgo::Prgo;
 use super::primal_dual::PrimalDual;
 use super::svgd::Svgd;
 use super::{Flow, FlowOptions, Target};
+use crate::kernel::Kernel;
 
 /// Makes a flow, or says why the method cannot serve the target.
 type Constructor = fn(&Target, FlowOptions) -> Result<Box<dyn Flow>, String>;
@@ -29,6 +30,10 @@ pub(crate) const METHODS: [Method; 5] = [
 
 /// The paper's Algorithm 2 under total variation, and otherwise its Algorithm 1.
 fn splitting(target: &Target, options: FlowOptions) -> Result<Box<dyn Flow>, String> {
+    let is_bounded_field = target.prior.graph().is_some() && target.prior.bounds().is_some();
+    if is_bounded_field && matches!(options.kernel, Kernel::Gaussian(_)) {
+        return Err("cannot serve a prior with bounds; set sampler.kernel = \"separable\"".into());
+    }
     match target.prior.l1_of_differences() {
         Some(prior) => Ok(Box::new(PrimalDual::new(target, prior, options))),
         None => Ok(Box::new(Brwp::new(target, options.kernel)?)),

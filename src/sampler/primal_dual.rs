@@ -10,39 +10,39 @@ use crate::kernel::Kernel;
 use crate::math::rows::{rows, rows_mut};
 use crate::math::scratch::scratch;
 use crate::math::vector::add_scaled;
-use crate::model::Model;
 use crate::operator::{Differences, Operator};
 use crate::prior::{Elementwise, Term, TotalVariation};
 
 pub(super) struct PrimalDual {
     options: FlowOptions,
     differences: Differences,
-    /// f pixel by pixel, if the kernel can use its envelope. If not, u takes a gradient step on f.
-    fidelity: Option<Elementwise>,
+    /// Whether the kernel can use f's envelope, pixel by pixel. If not, u takes a gradient step on f.
+    is_pixelwise: bool,
+    /// The bounds, if there are any.
+    walls: Elementwise,
 }
 
 impl PrimalDual {
     pub(super) fn new(target: &Target, prior: &TotalVariation, options: FlowOptions) -> Self {
-        let fidelity = pixelwise(target).filter(|_| !matches!(options.kernel, Kernel::Gaussian(_)));
-        Self { options, differences: prior.differences.clone(), fidelity }
+        let is_pixelwise = !matches!(options.kernel, Kernel::Gaussian(_))
+            && target
+                .model
+                .measurement()
+                .is_some_and(|model| model.is_gaussian() && model.operator().is_pointwise());
+        let walls = Elementwise::new(target.prior.walls(target.dimension()), 0.0, target.dimension());
+        Self { options, differences: prior.differences.clone(), is_pixelwise, walls }
     }
 }
 
-/// f pixel by pixel, up to a constant, if it is a sum of squares of some pixels' errors.
-fn pixelwise(target: &Target) -> Option<Elementwise> {
-    let model = target.model.measurement()?;
-    if !model.family().is_gaussian() || !model.operator().is_selection() {
-        return None;
+/// f pixel by pixel, up to a constant, with the bounds. The noise sd is not known until the flow begins.
+fn pixelwise(target: &Target) -> Elementwise {
+    let model = target.model.measurement().expect("chosen for this ability");
+    let [weights, centres] = model.pixelwise();
+    let mut terms = target.prior.walls(weights.len());
+    for ((term, weight), centre) in terms.iter_mut().zip(&weights).zip(centres) {
+        *term = Term { ridge: weight * model.family().precision(), centre, ..*term };
     }
-    let len = model.dimension();
-    let mut weights = vec![0.0; len];
-    model.operator().normal(&vec![1.0; len], &mut weights);
-    let term = |(weight, centre): (f64, f64)| Term {
-        ridge: weight * model.family().precision(),
-        centre,
-        ..Term::FLAT
-    };
-    Some(Elementwise::new(weights.into_iter().zip(model.guess()).map(term).collect(), 0.0, len))
+    Elementwise::new(terms, 0.0, weights.len())
 }
 
 impl Flow for PrimalDual {
@@ -74,7 +74,7 @@ impl Flow for PrimalDual {
             add_scaled(&mut gap, -1.0, p);
             differences.adjoint(q, &mut pull);
             add_scaled(u, h * gamma, &pull);
-            if self.fidelity.is_none() {
+            if !self.is_pixelwise {
                 add_scaled(u, -h, &gradient);
             }
             add_scaled(p, -h * gamma, q);
@@ -83,8 +83,9 @@ impl Flow for PrimalDual {
         });
         let potentials = first_half.collect();
 
-        let flat = Elementwise::l1(0.0, u.ncols());
-        let self_weights = kernel.half_step(team, u, self.fidelity.as_ref().unwrap_or(&flat), h, target.beta);
+        let fidelity = self.is_pixelwise.then(|| pixelwise(target));
+        let self_weights =
+            kernel.half_step(team, u, fidelity.as_ref().unwrap_or(&self.walls), h, target.beta);
         kernel.half_step(team, p, &Elementwise::l1(lambda, differences.output_len()), h, target.beta);
 
         // q⁺ = clip(q + τγ((2p⁺ − p) − D(2u⁺ − u))).

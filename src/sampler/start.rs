@@ -11,7 +11,7 @@ use crate::model::Modes;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Start {
-    /// The mode, or the model's own draws if it has several.
+    /// The mode; the model's own draws if it has several, or its guess if the prior is not convex.
     Auto,
     Mode,
     Zero,
@@ -43,6 +43,7 @@ impl Start {
                 .for_each(|(particle, x)| target.model.draw_start(&mut stream(particle), x));
         } else {
             let centre = match self {
+                Self::Auto if !target.prior.is_convex() => target.model.guess(),
                 Self::Auto | Self::Mode => mode(target, is_cancelled),
                 Self::Zero => vec![0.0; target.dimension()],
                 Self::Data => target.model.guess(),

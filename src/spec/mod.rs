@@ -2,14 +2,16 @@
 //!
 //! `None` leaves a value to the data, or to a default that depends on them.
 
+mod image;
 mod model;
 mod prior;
 mod sampling;
 
-pub(crate) use model::{
-    Forward, Holdout, ImageSpec, MixtureCentres, ModelSpec, MriSpec, Psf, RegressionSpec, SparseMatrix,
-    TableSpec,
+pub(crate) use image::{
+    Border, CameraSpec, Forward, ImageSpec, NoiseLevel, NoiseSpec, Observed, Psf, SparseMatrix, Storage,
+    Tails,
 };
+pub(crate) use model::{Holdout, MixtureCentres, ModelSpec, MriSpec, RegressionSpec, TableSpec};
 pub(crate) use prior::{Basis, BoundsSpec, ColumnRef, ElementwiseSpec, PriorKind, PriorSpec};
 pub(crate) use sampling::{CheckpointSpec, KernelKind, RefineSpec, SamplerSpec, StartSpec, StartingPoints};
 

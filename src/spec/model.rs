@@ -1,8 +1,9 @@
 //! The settings and data of f.
 
-use ndarray::{Array2, Array3, ArrayD};
+use ndarray::{Array2, Array3};
 use num_complex::Complex64;
 
+use super::{ImageSpec, Tails};
 use crate::model::Potential;
 
 pub(crate) enum ModelSpec {
@@ -21,40 +22,6 @@ impl ModelSpec {
     }
 }
 
-pub(crate) struct ImageSpec {
-    pub observed: Option<ArrayD<f64>>,
-    pub truth: Option<Array2<f64>>,
-    pub noise_sd: Option<f64>,
-    pub shape: Option<[usize; 2]>,
-    pub forward: Forward,
-}
-
-/// From the image to what is observed.
-pub(crate) enum Forward {
-    /// A blur, then a stride, then a mask.
-    Optics {
-        psf: Option<Psf>,
-        stride: [usize; 2],
-        mask: Option<Array2<bool>>,
-    },
-    Matrix(SparseMatrix),
-    /// The identity plus random entries of this sd.
-    Perturbation(f64),
-}
-
-pub(crate) enum Psf {
-    /// Of this sd, in pixels.
-    Gaussian(f64),
-    Given(Array2<f64>),
-}
-
-pub(crate) struct SparseMatrix {
-    pub rows: usize,
-    pub columns: usize,
-    /// (row, column, value).
-    pub entries: Vec<(usize, usize, f64)>,
-}
-
 /// Arrays are (coils, rows, columns).
 pub(crate) struct MriSpec {
     pub kspace: Option<Array3<Complex64>>,
@@ -64,6 +31,8 @@ pub(crate) struct MriSpec {
     /// The share that a simulated mask keeps, if there is neither a mask nor k-space.
     pub fraction: Option<f64>,
     pub noise_sd: Option<f64>,
+    pub tails: Tails,
+    pub test_fraction: Option<f64>,
     pub is_complex: Option<bool>,
 }
 

@@ -16,9 +16,13 @@ pub(crate) enum PriorKind {
         groups: Vec<Vec<ColumnRef>>,
         weights: Option<ArrayD<f64>>,
     },
-    TotalVariation,
+    TotalVariation(BoundsSpec),
     /// Total variation less λ‖Du‖₂.
-    L1LessL2,
+    L1LessL2(BoundsSpec),
+    Adaptive {
+        tail: f64,
+        bounds: BoundsSpec,
+    },
 }
 
 /// L1, or with a ridge the elastic net.

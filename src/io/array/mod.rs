@@ -31,7 +31,6 @@ mod values;
 pub(crate) use self::cfl::write_cfl;
 pub(crate) use self::fits::write_fits;
 pub(crate) use self::npy::write_npy;
-#[allow(unused_imports)]
 pub(crate) use self::read::{Measured, read_mask, read_measured};
 pub(crate) use self::read::{read_array, read_leading_rows, read_matrix, read_real};
 pub(crate) use self::source::Source;

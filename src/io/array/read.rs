@@ -19,7 +19,6 @@ use crate::io::table::{TableOptions, is_missing, read_table};
 use crate::io::text::Binary;
 
 /// Real measurements, with what their file tells of the instrument.
-#[allow(dead_code)]
 #[derive(Debug)]
 pub(crate) struct Measured {
     /// NaN where nothing was measured, and never infinite.
@@ -28,8 +27,6 @@ pub(crate) struct Measured {
     pub divisor: f64,
     /// What was added to a signed picture's integers before that, else 0.
     pub shift: f64,
-    /// The largest value that an integer type can hold, in the units of `values`.
-    pub ceiling: Option<f64>,
     pub is_lossy: bool,
     /// What was done to the stored values. Each names the file, and is for the caller to show.
     pub notes: Vec<String>,
@@ -45,7 +42,6 @@ pub(crate) fn read_real(source: &Source) -> Result<ArrayD<f64>> {
     about(source, || values.into_real())
 }
 
-#[allow(dead_code)]
 pub(crate) fn read_measured(source: &Source) -> Result<Measured> {
     let mut coded = read_dense(source)?;
     let stored_span = coded.scale_shades();
@@ -62,14 +58,12 @@ pub(crate) fn read_measured(source: &Source) -> Result<Measured> {
         values,
         divisor: stored_span.map_or(1.0, Span::width),
         shift: stored_span.map_or(0.0, |span| span.lowest.abs()),
-        ceiling: coding.span.map(|span| span.highest),
         is_lossy: coding.is_lossy,
         notes: coding.notes.iter().map(|note| format!("{source}: {note}")).collect(),
     })
 }
 
 /// True where the stored value is not 0, however a viewer would show it. A value marked as missing is false.
-#[allow(dead_code)]
 pub(crate) fn read_mask(source: &Source) -> Result<ArrayD<bool>> {
     let Coded { mut values, mut coding } = read_dense(source)?;
     if coding.is_lowest_white {

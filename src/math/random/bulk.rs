@@ -2,9 +2,9 @@
 //!
 //! The lanes are fixed and nothing is fused, so every SIMD level gives the same bits.
 
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2};
+use std::f64::consts::FRAC_PI_2;
 
-use crate::math::vector::vectorized;
+use crate::math::vector::{estrin, exp_nonpositive, log_positive, vectorized};
 
 const LANES: usize = 8;
 const BLOCK: usize = 128;
@@ -63,7 +63,7 @@ impl Bulk {
             values,
             #[inline(always)]
             |bits, out| for (out, &bits) in out.iter_mut().zip(bits) {
-                *out = -log(uniform(bits));
+                *out = -log_positive(uniform(bits));
             }
         ));
     }
@@ -77,7 +77,7 @@ impl Bulk {
                 let (for_radii, for_angles) = bits.split_at(BLOCK / 2);
                 let (xs, ys) = out.split_at_mut(BLOCK / 2);
                 for (x, &bits) in xs.iter_mut().zip(for_radii) {
-                    *x = (-2.0 * log(uniform(bits))).sqrt();
+                    *x = (-2.0 * log_positive(uniform(bits))).sqrt();
                 }
                 for ((x, y), &bits) in xs.iter_mut().zip(ys).zip(for_angles) {
                     // Half an angle of the right half-plane; the radius takes a spare bit as its sign.
@@ -89,31 +89,43 @@ impl Bulk {
             }
         ));
     }
+
+    /// Of rate 1. Marsaglia and Tsang's (2000) method draws with the shape plus one, and a power of a uniform takes
+    /// that down, so small shapes are served too.
+    pub(crate) fn fill_gamma(&mut self, shape: f64, values: &mut [f64]) {
+        const ROUND: usize = 4 * BLOCK;
+        let centre = shape + 2.0 / 3.0;
+        let spread = (9.0 * centre).sqrt().recip();
+        let power = shape.recip();
+        let mut filled = 0;
+        let mut draws = [0.0; ROUND];
+        let mut margins = [0.0; ROUND];
+        while filled < values.len() {
+            let len = (values.len() - filled).next_multiple_of(BLOCK).min(ROUND);
+            self.fill_normal(&mut draws[..len]);
+            self.fill_exponential(&mut margins[..len]);
+            vectorized!([centre, spread, power] for (draw, margin) in draws[..len].iter_mut().zip(&mut margins) {
+                let root = (1.0 + spread * *draw).max(1e-100);
+                let cube = root * root * root;
+                // What is left of an accepted margin is again exponential, and serves as the uniform's logarithm.
+                *margin += 0.5 * *draw * *draw + centre * (1.0 - cube + log_positive(cube));
+                *draw = centre * cube * exp_nonpositive(-margin.abs() * power);
+            });
+            let mut accepted = 0;
+            for slot in 0..len {
+                draws[accepted] = draws[slot];
+                accepted += usize::from(margins[slot] > 0.0);
+            }
+            let taken = accepted.min(values.len() - filled);
+            values[filled..][..taken].copy_from_slice(&draws[..taken]);
+            filled += taken;
+        }
+    }
 }
 
 #[inline(always)]
 fn uniform(bits: u64) -> f64 {
     2.0 - f64::from_bits(bits >> 12 | 1.0_f64.to_bits())
-}
-
-/// A polynomial of eight terms, in pairs so that the multiplications overlap.
-#[inline(always)]
-fn estrin(x: f64, c: [f64; 8]) -> f64 {
-    let square = x * x;
-    (c[0] + c[1] * x + (c[2] + c[3] * x) * square)
-        + (c[4] + c[5] * x + (c[6] + c[7] * x) * square) * (square * square)
-}
-
-/// Of a positive normal number, to 1e-14: x = 2ᵏm with m near 1, and log m = 2 atanh((m − 1)/(m + 1)).
-#[inline(always)]
-fn log(x: f64) -> f64 {
-    const TWO_TO_52: f64 = (1_u64 << 52) as f64;
-    let shifted = x.to_bits() + (1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let power = f64::from_bits(shifted >> 52 | TWO_TO_52.to_bits()) - (TWO_TO_52 + 1023.0);
-    let mantissa = f64::from_bits((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits());
-    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    let terms = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0];
-    power * LN_2 + ratio * estrin(ratio * ratio, terms)
 }
 
 /// For |x| ≤ π/4.
@@ -157,7 +169,9 @@ mod tests {
             let x = (-7.2e-4 * f64::from(k)).exp();
             let angle = FRAC_PI_2 * (f64::from(k) / 50_000.0 - 0.5);
             assert!(
-                (log(x) - x.ln()).abs() < 3e-14 && log(x) <= 0.0 && (sin(angle) - angle.sin()).abs() < 4e-16
+                (log_positive(x) - x.ln()).abs() < 3e-14
+                    && log_positive(x) <= 0.0
+                    && (sin(angle) - angle.sin()).abs() < 4e-16
             );
         }
     }
@@ -165,7 +179,8 @@ mod tests {
     #[test]
     fn draws_follow_their_laws_and_pairs_are_independent() {
         type Law = (fn(&mut Bulk, &mut [f64]), fn(f64) -> f64);
-        let laws: [Law; 3] = [
+        let laws: [Law; 4] = [
+            (|bulk, values| bulk.fill_gamma(0.5, values), |x| libm::erf(x.sqrt())),
             (Bulk::fill_uniform, |x| x),
             (Bulk::fill_exponential, |x| 1.0 - (-x).exp()),
             (Bulk::fill_normal, cdf),

@@ -4,7 +4,7 @@ mod bulk;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::{Distribution, Exp1, StandardNormal};
 
 pub(crate) use bulk::Bulk;
 
@@ -25,6 +25,7 @@ pub(crate) enum Purpose {
     Sweep = 6,
     Probe = 7,
     Batch = 8,
+    Holdout = 9,
 }
 
 pub(crate) struct Stream(Xoshiro256PlusPlus);
@@ -49,6 +50,10 @@ impl Stream {
     #[inline(always)]
     pub(crate) fn uniform(&mut self) -> f64 {
         self.0.random()
+    }
+
+    pub(crate) fn sample(&mut self, law: impl Distribution<f64>) -> f64 {
+        self.0.sample(law)
     }
 
     pub(crate) fn below(&mut self, bound: usize) -> usize {

@@ -3,14 +3,19 @@
 use super::auxiliary::AuxiliaryPoint;
 use super::conjugate_gradient::ConjugateGradient;
 use super::dense_gaussian::DenseGaussian;
+use super::detected::DetectedSites;
+use super::field::Links;
 use super::hamiltonian::Hamiltonian;
 use super::lines::Lines;
 use super::metric::LARGEST_DENSE;
 use super::precisions::Precisions;
 use super::separable::Separable;
+use super::sites::{MeasuredSites, Sites};
 use super::sweep::Sweep;
+use super::trajectory::Trajectory;
 use super::tuning::EffortGoal;
 use super::update::Move::{Draw, Mirror};
+use super::update::Update;
 use crate::operator::Operator;
 use crate::sampler::Target;
 
@@ -27,6 +32,7 @@ macro_rules! updates {
 }
 
 const OVERRELAXED: EffortGoal = EffortGoal { autocorrelation: 0.25, most_effort: 48.0 };
+const BY_PIXELS: EffortGoal = EffortGoal { autocorrelation: 0.3, ..OVERRELAXED };
 const PLAIN_GIBBS: EffortGoal = EffortGoal { autocorrelation: 0.4, most_effort: 32.0 };
 
 /// Fails with the reason if no exact sweep applies.
@@ -35,7 +41,7 @@ pub(super) fn choose(target: &Target, solver: Solver) -> Result<Sweep, String> {
     if let Some(obstacle) = model.obstacle_to_refinement() {
         return Err(obstacle.into());
     }
-    let gaussian = model.measurement().filter(|measurement| measurement.family().is_gaussian());
+    let gaussian = model.measurement().filter(|measurement| measurement.is_gaussian());
     let has_auxiliary_point =
         gaussian.is_some_and(|measurement| measurement.operator().auxiliary_noise().is_some());
     let is_gaussian_mixture = prior.scale_mixture().is_some() && prior.bounds().is_none();
@@ -52,6 +58,19 @@ pub(super) fn choose(target: &Target, solver: Solver) -> Result<Sweep, String> {
     }
     if has_auxiliary_point && is_gaussian_mixture && is_plane {
         return Ok(by_lines());
+    }
+    if let Some((measurement, _)) = model.measurement().zip(prior.graph()) {
+        match (measurement.operator().is_pointwise(), gaussian.is_some()) {
+            (true, true) => {
+                return Ok(by_measured_pixels(MeasuredSites::new(target), MeasuredSites::mirrored));
+            }
+            (true, false) => {
+                return Ok(by_measured_pixels(DetectedSites::new(target), DetectedSites::mirrored));
+            }
+            _ if has_auxiliary_point => return Ok(by_pixels()),
+            _ if !can_solve => return Ok(by_trajectories(target)),
+            _ => {}
+        }
     }
     if can_solve {
         return Ok(by_conjugate_gradients(target));
@@ -80,6 +99,40 @@ fn by_lines() -> Sweep {
         repeated: updates![Precisions, Lines(Mirror), AuxiliaryPoint(Mirror)],
         last: updates![Precisions, Lines(Draw)],
         goal: OVERRELAXED,
+        is_batched: false,
+    }
+}
+
+fn by_pixels() -> Sweep {
+    Sweep {
+        name: "auxiliary Gibbs by pixels",
+        first: updates![AuxiliaryPoint(Draw)],
+        repeated: updates![Links, Sites(Mirror), AuxiliaryPoint(Mirror)],
+        last: updates![Links, Sites(Draw)],
+        goal: BY_PIXELS,
+        is_batched: false,
+    }
+}
+
+fn by_measured_pixels<U: Update + 'static>(draw: U, mirrored: fn(&U) -> U) -> Sweep {
+    Sweep {
+        name: "Gibbs by pixels",
+        first: updates![],
+        repeated: updates![Links, mirrored(&draw)],
+        last: updates![Links, draw],
+        goal: BY_PIXELS,
+        is_batched: false,
+    }
+}
+
+/// Here the effort is the length of the one trajectory.
+fn by_trajectories(target: &Target) -> Sweep {
+    Sweep {
+        name: "auxiliary gradient trajectories",
+        first: updates![Trajectory::new(target)],
+        repeated: updates![],
+        last: updates![],
+        goal: EffortGoal { autocorrelation: 0.5, most_effort: 32.0 },
         is_batched: false,
     }
 }

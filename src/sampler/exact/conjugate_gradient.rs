@@ -12,7 +12,8 @@ use super::precisions::PRECISIONS;
 use super::update::{Chain, Context, Update};
 use crate::math::random::{Purpose, Stream};
 use crate::math::scratch::{scratch, scratch_copy};
-use crate::math::vector::{add_scaled, dot, scale, vectorized};
+use crate::math::solve::ConjugateDirections;
+use crate::math::vector::{add_scaled, dot, scale};
 use crate::operator::Operator;
 use crate::sampler::Target;
 
@@ -53,33 +54,13 @@ impl ConjugateGradient {
         solution: &mut [f64],
         residual: &mut [f64],
     ) {
-        let mut preconditioned = scratch(solution.len());
-        let mut direction = scratch(solution.len());
-        let mut image = scratch(solution.len());
         let mut drops = [f64::INFINITY; SPAN];
-        let mut last_size = f64::INFINITY;
-        direction.fill(0.0);
-        for iteration in 0..self.most_iterations {
-            vectorized!(for ((out, residual), diagonal) in
-                preconditioned.iter_mut().zip(&*residual).zip(diagonal)
-            {
-                *out = residual / diagonal;
-            });
-            let size = dot(residual, &preconditioned);
-            scale(&mut direction, size / last_size);
-            add_scaled(&mut direction, 1.0, &preconditioned);
-            product(&direction, &mut image);
-            let step = size / dot(&direction, &image);
-            if !step.is_normal() {
-                return;
-            }
-            add_scaled(solution, step, &direction);
-            add_scaled(residual, -step, &image);
-            drops[iteration % SPAN] = step * size;
+        let steps = ConjugateDirections::new(product, diagonal, solution, residual);
+        for (iteration, drop) in steps.take(self.most_iterations).enumerate() {
+            drops[iteration % SPAN] = drop;
             if drops.iter().sum::<f64>() < TOLERANCE {
                 return;
             }
-            last_size = size;
         }
     }
 }

@@ -9,7 +9,6 @@ use super::tuning::{Tuning, ends_window};
 use super::update::{Chain, Context, Update};
 use crate::math::rows::flat;
 use crate::math::scratch::scratch;
-use crate::math::stats::mean;
 use crate::math::vector::{add_scaled, dot};
 use crate::prior::Bounds;
 use crate::sampler::{Step, StepStatistics};
@@ -17,7 +16,6 @@ use crate::sampler::{Step, StepStatistics};
 /// In the metric's units. A quarter turn would make a Gaussian's draws independent; heavier tails need more.
 const TRAJECTORY: f64 = 2.0;
 const MOST_STEPS: f64 = 1024.0;
-const ACCEPTANCE: f64 = 0.75;
 
 pub(super) struct Hamiltonian;
 
@@ -98,18 +96,9 @@ impl Update for Hamiltonian {
         statistics: &StepStatistics,
         tuning: &mut Tuning,
     ) {
-        adapt_step_size(step, statistics, tuning);
+        tuning.adapt_step_size(step.team, statistics);
         adapt_metric(step, warmup, x, tuning);
     }
-}
-
-/// By stochastic approximation, towards the wanted acceptance rate.
-fn adapt_step_size(Step { team, .. }: Step, statistics: &StepStatistics, tuning: &mut Tuning) {
-    let acceptances =
-        team.comm.gather_rows(team.shards, statistics.acceptances.as_deref().unwrap_or_default(), 1);
-    tuning.age += 1;
-    let gain = (acceptances.len() as f64 / 4.0).min(1.5) / (tuning.age as f64).sqrt();
-    tuning.step_size = (tuning.step_size * (gain * (mean(&acceptances) - ACCEPTANCE)).exp()).clamp(1e-9, 1.5);
 }
 
 /// From the first chains' positions and gradients, at the end of each window.

@@ -4,15 +4,19 @@ mod auxiliary;
 mod choice;
 mod conjugate_gradient;
 mod dense_gaussian;
+mod detected;
+mod field;
 mod hamiltonian;
 mod lines;
 mod metric;
 mod precisions;
 mod refiner;
 mod separable;
+mod sites;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod trajectory;
 mod tuning;
 mod update;
 

@@ -9,6 +9,7 @@ use super::tuning::{self, Tuning};
 use super::update::{Chain, Context};
 use crate::math::random::{Purpose, Stream};
 use crate::math::rows::flat_mut;
+use crate::math::stats::scattered_indices;
 use crate::sampler::{Step, StepStatistics, Target};
 
 /// Earlier windows are too short to judge the effort by.
@@ -18,12 +19,24 @@ pub(crate) struct Refiner {
     pub(super) sweep: Sweep,
     /// If the user has fixed it.
     pub(super) effort: Option<f64>,
+    /// The coordinates that the effort is tuned by.
+    pub(super) probed: Vec<usize>,
 }
 
 impl Refiner {
+    pub(crate) const PROBES: usize = 256;
+
     /// Fails with the reason if no exact sweep applies.
     pub(crate) fn new(target: &Target, solver: Solver, effort: Option<f64>) -> Result<Self, String> {
-        Ok(Self { sweep: choose(target, solver)?, effort })
+        Ok(Self {
+            sweep: choose(target, solver)?,
+            effort,
+            probed: scattered_indices(target.dimension(), Self::PROBES),
+        })
+    }
+
+    pub(crate) fn probing(self, probed: Vec<usize>) -> Self {
+        Self { probed, ..self }
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -39,11 +52,11 @@ impl Refiner {
         x: &mut Array2<f64>,
     ) -> StepStatistics {
         let is_warming = step.iteration < warmup;
-        let before = (is_warming && self.effort.is_none()).then(|| tuning::probe(step.team, x));
+        let before = (is_warming && self.effort.is_none()).then(|| tuning::probe(step.team, x, &self.probed));
         tuning.effort = self.effort.unwrap_or(tuning.effort);
-        let statistics = self.move_chains(step, tuning, x);
+        let statistics = self.move_chains(step, tuning, is_warming, x);
         if let Some(before) = before {
-            tuning.note_moves(&before, &tuning::probe(step.team, x));
+            tuning.note_moves(&before, &tuning::probe(step.team, x, &self.probed));
             if tuning::ends_window(step.iteration, warmup) && step.iteration >= FIRST_REVISION {
                 tuning.revise_effort(self.sweep.goal);
             }
@@ -54,10 +67,16 @@ impl Refiner {
         statistics
     }
 
-    fn move_chains(&self, step: Step, tuning: &Tuning, x: &mut Array2<f64>) -> StepStatistics {
+    fn move_chains(
+        &self,
+        step: Step,
+        tuning: &Tuning,
+        is_warming: bool,
+        x: &mut Array2<f64>,
+    ) -> StepStatistics {
         let target = step.target;
         let jitter = Stream::new(step.seed, Purpose::Sweep, step.iteration, 0).uniform();
-        let context = Context { target, tuning, jitter, repetition: 0 };
+        let context = Context { target, tuning, jitter, repetition: 0, is_warming };
         let stream = step.streams(Purpose::Refine);
         let batch = if self.sweep.is_batched { target.batch() } else { 1 };
         let batches = flat_mut(x).par_chunks_mut(batch * target.dimension()).enumerate();

@@ -139,7 +139,10 @@ pub(super) fn moved(
             .iter()
             .for_each(|(name, values)| chain.blocks.write(name, values.len()).copy_from_slice(values));
         for (repetition, update) in updates.iter().enumerate() {
-            update.apply(Context { target, tuning: &tuning, jitter: 0.5, repetition }, &mut chain);
+            update.apply(
+                Context { target, tuning: &tuning, jitter: 0.5, repetition, is_warming: false },
+                &mut chain,
+            );
         }
         values.extend_from_slice(wanted.map_or(chain.x, |name| chain.blocks.read(name)));
     }
@@ -186,8 +189,10 @@ fn separable_draws_and_mirrorings_keep_the_law_of_quadrature() {
     law.assert_followed_by(&drawn);
     let mirrored = after(&[&Separable(Move::Draw), &Separable(Move::Mirror)]);
     law.assert_followed_by(&mirrored);
-    let products = (drawn - &law.mean) * (mirrored - &law.mean);
-    assert!(products.mean().unwrap() < 0.0, "mirroring must cross to the far side");
+    // The slope outweighs the pull of the centre, so the mode is 0.
+    let crossings =
+        drawn.column(0).iter().zip(mirrored.column(0)).filter(|(before, after)| **before == -**after).count();
+    assert!(crossings > CHAINS / 2, "only {crossings} chains crossed their mode");
 }
 
 /// For an inverse Gaussian precision, E τ = r/|x| and E 1/τ = |x|/r + 1/r².

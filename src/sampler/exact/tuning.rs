@@ -5,8 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use super::metric::{Metric, Moments};
 use crate::comm::Team;
-use crate::math::stats::{quantile, scattered_indices};
-use crate::sampler::Target;
+use crate::math::stats::{mean, quantile};
+use crate::sampler::{StepStatistics, Target};
+
+const ACCEPTANCE: f64 = 0.75;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Tuning {
@@ -35,8 +37,8 @@ pub(super) fn ends_window(sweep: usize, warmup: usize) -> bool {
 }
 
 /// Some coordinates of the first chains.
-pub(super) fn probe(team: Team, x: &Array2<f64>) -> Array2<f64> {
-    team.comm.gather_columns(&team.shards.first(128), x.view(), &scattered_indices(x.ncols(), 256))
+pub(super) fn probe(team: Team, x: &Array2<f64>, coordinates: &[usize]) -> Array2<f64> {
+    team.comm.gather_columns(&team.shards.first(128), x.view(), coordinates)
 }
 
 impl Tuning {
@@ -44,6 +46,15 @@ impl Tuning {
         let step_size = (target.dimension() as f64).powf(-0.25);
         let metric = Metric::Isotropic(target.narrowest_sd().powi(2));
         Self { effort: 1.0, moves: Vec::new(), step_size, age: 0, metric, moments: None }
+    }
+
+    /// By stochastic approximation, towards the wanted acceptance rate.
+    pub(super) fn adapt_step_size(&mut self, team: Team, statistics: &StepStatistics) {
+        let acceptances =
+            team.comm.gather_rows(team.shards, statistics.acceptances.as_deref().unwrap_or_default(), 1);
+        self.age += 1;
+        let gain = (acceptances.len() as f64 / 4.0).min(1.5) / (self.age as f64).sqrt();
+        self.step_size = (self.step_size * (gain * (mean(&acceptances) - ACCEPTANCE)).exp()).clamp(1e-9, 1.5);
     }
 
     pub(super) fn note_moves(&mut self, before: &Array2<f64>, after: &Array2<f64>) {

@@ -53,6 +53,7 @@ pub(super) struct Context<'a> {
     pub jitter: f64,
     /// Counts the repetitions within the sweep, from 1; 0 outside them.
     pub repetition: usize,
+    pub is_warming: bool,
 }
 
 /// A Markov move that leaves the joint law of a chain's blocks exactly invariant.

@@ -136,24 +136,23 @@ fn dicom_colour_turns_grey_and_monochrome1_is_kept() {
 }
 
 #[test]
-fn measurements_come_with_their_divisor_and_ceiling() {
-    for (text, divisor, ceiling) in [
-        ("grey8.png", 255.0, Some(1.0)),
-        ("grey16.tif", 65535.0, Some(1.0)),
-        ("palette.tif", 255.0, Some(1.0)),
-        ("bilevel.png", 1.0, Some(1.0)),
-        ("float.tif", 1.0, None),
-        ("ramp.npy", 1.0, None),
-        ("types.npz:big_u2", 1.0, Some(65535.0)),
-        ("several.h5:stack", 1.0, Some(32767.0)),
-        ("v7.mat:ramp", 1.0, None),
-        ("stored/uint16.mat", 1.0, Some(65535.0)),
-        ("stored/several.fits:SCI", 1.0, Some(65535.0)),
-        ("stored/ct.dcm", 1.0, Some(2.0 * 2047.0 - 1024.0)),
+fn measurements_come_with_their_divisor() {
+    for (text, divisor) in [
+        ("grey8.png", 255.0),
+        ("grey16.tif", 65535.0),
+        ("palette.tif", 255.0),
+        ("bilevel.png", 1.0),
+        ("float.tif", 1.0),
+        ("ramp.npy", 1.0),
+        ("types.npz:big_u2", 1.0),
+        ("several.h5:stack", 1.0),
+        ("v7.mat:ramp", 1.0),
+        ("stored/uint16.mat", 1.0),
+        ("stored/several.fits:SCI", 1.0),
+        ("stored/ct.dcm", 1.0),
     ] {
         let found = read_measured(&fixture(text)).unwrap();
         assert_eq!(found.divisor, divisor, "{text}");
-        assert_eq!(found.ceiling, ceiling, "{text}");
     }
 }
 

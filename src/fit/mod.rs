@@ -1,0 +1,20 @@
+//! Whether the data contradict the model, and what the data say of their own noise. docs/fit.md lists the checks.
+//!
+//! A picture here holds NaN where nothing was measured.
+
+mod blur;
+mod extremes;
+pub(crate) mod kspace;
+mod misfit;
+mod patches;
+mod photons;
+mod picture;
+mod residuals;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use blur::{off_centre, seam};
+pub(crate) use misfit::{Misfit, rounded};
+pub(crate) use photons::Camera;
+pub(crate) use picture::{Assumed, Inspection};
+pub(crate) use residuals::{Domain, Scores, runaway};
