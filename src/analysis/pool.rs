@@ -197,6 +197,24 @@ impl Pool {
         }
     }
 
+    /// If the chains ended at `last`, in the user's units. Also gives the potentials of all ranks' monitored draws.
+    pub(crate) fn convergence(
+        &self,
+        team: Team,
+        last: &Array2<f64>,
+        potentials: &[f64],
+    ) -> (Vec<Convergence>, Vec<f64>) {
+        let watched = concatenate![
+            Axis(1),
+            aview1(potentials).insert_axis(Axis(1)),
+            last.select(Axis(1), &self.monitored)
+        ];
+        let (monitor, length) = self.monitor.clone().close(watched);
+        let monitored = Team { shards: &team.shards.times(length), ..team };
+        let convergence = Convergence::of_columns(monitored, monitor.view(), length);
+        (convergence, team.comm.gather_rows(monitored.shards, &monitor.column(0).to_vec(), 1))
+    }
+
     /// Pools the chains' last positions, which have these potentials.
     pub(crate) fn finish(
         mut self,
@@ -208,13 +226,8 @@ impl Pool {
         let units = derived.units;
         self.add(team, &x, derived, None, None);
         let last = in_user_units(x, units);
+        let (convergence, all_potentials) = self.convergence(team, &last, potentials);
         let potentials = aview1(potentials).insert_axis(Axis(1));
-        let watched = concatenate![Axis(1), potentials, last.select(Axis(1), &self.monitored)];
-        let (monitor, length) = self.monitor.close(watched);
-        let monitored = Team { shards: &team.shards.times(length), ..team };
-        let convergence = Convergence::of_columns(monitored, monitor.view(), length);
-        let all_potentials = team.comm.gather_rows(monitored.shards, &monitor.column(0).to_vec(), 1);
-
         let (x, each) = self.draws.close(last);
         let potentials = self.potentials.close(potentials.to_owned()).0.into_iter().collect();
         let mut quantiles = match self.histogram {

@@ -12,6 +12,7 @@ pub(super) struct Spacing {
     held: usize,
 }
 
+#[derive(Clone)]
 pub(super) struct Thinned {
     /// One row a chain: its draws, end to end.
     pub values: Array2<f64>,

@@ -31,7 +31,8 @@ pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize, threads: 
         "none, so the spreads will be approximate".into(),
         |(refiner, refinement)| {
             format!(
-                "{} sweeps of {}, {} of them warm-up; up to {} draws stored a chain",
+                "{}{} sweeps of {}, {} of them warm-up; up to {} draws stored a chain",
+                if refinement.is_auto { "until converged, at most " } else { "" },
                 refinement.sweeps,
                 refiner.name(),
                 refinement.warmup,

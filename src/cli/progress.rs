@@ -10,7 +10,7 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
-use crate::run::{Phase, Progress};
+use crate::run::Progress;
 
 /// The wait before each plain line starts here and doubles up to the second value.
 const LINE_SECONDS: [u64; 2] = [2, 60];
@@ -55,9 +55,9 @@ pub(super) struct Meter {
 impl Meter {
     fn new(first: Progress) -> Self {
         let bar = stderr().is_terminal().then(|| {
-            let template = match first.phase {
-                Phase::Estimation => "{prefix} {pos}, of at most {len} {spinner} {elapsed}",
-                Phase::Flow | Phase::Refinement => "{prefix} {pos}/{len} {wide_bar} {eta} left",
+            let template = match first.may_end_sooner {
+                true => "{prefix} {pos}, of at most {len} {spinner} {elapsed}",
+                false => "{prefix} {pos}/{len} {wide_bar} {eta} left",
             };
             let style = ProgressStyle::with_template(template).expect("the template is sound");
             let bar = ProgressBar::new(first.total as u64)
@@ -83,7 +83,7 @@ impl Meter {
             bar.set_position(done as u64);
         } else if elapsed >= meter.next_line {
             let left = elapsed.mul_f64((total - done) as f64 / (done - meter.first.done).max(1) as f64);
-            let bound = if progress.phase == Phase::Estimation { "at most " } else { "" };
+            let bound = if progress.may_end_sooner { "at most " } else { "" };
             tracing::info!("{unit} {done}/{total}, {bound}{} left", HumanDuration(left));
             meter.next_line = elapsed + elapsed.min(Duration::from_secs(LINE_SECONDS[1]));
         }

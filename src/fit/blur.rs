@@ -8,6 +8,22 @@ use crate::math::stats::quantile;
 /// In pixels.
 const FAR: f64 = 1.5;
 
+/// Whether a PSF's profile along an axis goes on at its far end, as one that is laid out for an FFT does.
+fn wraps(masses: &Array1<f64>) -> bool {
+    masses[0].min(masses[masses.len() - 1]) > 10.0 * masses[masses.len() / 2]
+}
+
+/// Of each entry of a PSF's profile from this one.
+pub(crate) fn offsets(masses: &Array1<f64>, centre: usize) -> Vec<isize> {
+    let len = masses.len();
+    let is_wrapped = wraps(masses);
+    let offset = |index: usize| match is_wrapped {
+        true => ((index + len + len / 2 - centre) % len) as isize - (len / 2) as isize,
+        false => index as isize - centre as isize,
+    };
+    (0..len).map(offset).collect()
+}
+
 /// A peak that is far from the middle of its array, with the centre of mass beside it. A shaken camera's PSF has the
 /// two apart, and no centre to speak of.
 pub(crate) fn off_centre(psf: ArrayView2<f64>) -> Option<Misfit> {
@@ -17,9 +33,12 @@ pub(crate) fn off_centre(psf: ArrayView2<f64>) -> Option<Misfit> {
     let middle = [psf.nrows() / 2, psf.ncols() / 2];
     let drift = [0, 1].map(|axis| {
         let masses = psf.abs().sum_axis(Axis(1 - axis));
-        let len = masses.len();
-        let offset = |index: usize| ((index + len + len / 2 - peak[axis]) % len) as f64 - (len / 2) as f64;
-        masses.iter().enumerate().map(|(index, mass)| offset(index) * mass).sum::<f64>() / masses.sum()
+        offsets(&masses, peak[axis])
+            .iter()
+            .zip(&masses)
+            .map(|(&offset, mass)| offset as f64 * mass)
+            .sum::<f64>()
+            / masses.sum()
     });
     let [down, right] = [0, 1].map(|axis| peak[axis] as f64 - middle[axis] as f64);
     let is_far = down.hypot(right) >= FAR && (down + drift[0]).hypot(right + drift[1]) >= FAR;

@@ -26,11 +26,12 @@ fn neighbours<'a>(
         .filter(|value| !value.is_nan())
 }
 
-/// `sd` gives the noise at a brightness. One neighbour may be a spike too.
-pub(super) fn spikes(picture: ArrayView2<f64>, sd: impl Fn(f64) -> f64) -> Vec<Place> {
+/// `sd` gives the noise at a brightness. One neighbour may be a spike too. Where few are measured, those of a blurred
+/// picture may be sought further off.
+pub(super) fn spikes(picture: ArrayView2<f64>, is_blurred: bool, sd: impl Fn(f64) -> f64) -> Vec<Place> {
     let mut around = Vec::with_capacity(24);
     let mut is_spike = |place: Place, value: f64| {
-        for reach in [1, 2] {
+        for reach in 1..=1 + usize::from(is_blurred) {
             around.clear();
             around.extend(neighbours(picture, place, reach));
             if around.len() >= 6 {

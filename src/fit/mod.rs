@@ -13,7 +13,7 @@ mod residuals;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use blur::{off_centre, seam};
+pub(crate) use blur::{off_centre, offsets, seam};
 pub(crate) use misfit::{Misfit, rounded};
 pub(crate) use photons::Camera;
 pub(crate) use picture::{Assumed, Inspection};

@@ -7,6 +7,8 @@ use std::f64::consts::PI;
 
 use ndarray::ArrayView2;
 
+use crate::math::stats::mean_and_variance;
+
 const SIDE: usize = 6;
 const FEWEST: usize = 100;
 const MOST: usize = 1 << 16;
@@ -41,7 +43,11 @@ pub(super) struct Level {
 }
 
 /// In order of brightness.
-pub(super) struct Patches(Vec<Patch>);
+pub(super) struct Patches {
+    patches: Vec<Patch>,
+    /// Too few squares are measured throughout, so each patch is a pair of pixels, and its bands are all one.
+    pub are_pairs: bool,
+}
 
 type Square = [[f64; SIDE]; SIDE];
 
@@ -99,39 +105,74 @@ impl Level {
     }
 }
 
-impl Patches {
-    /// `None` if too few are measured throughout.
-    pub(super) fn of(picture: ArrayView2<f64>) -> Option<Self> {
-        let basis: Square = from_fn(|frequency| {
-            let norm = (if frequency == 0 { 1.0 } else { 2.0 } / SIDE as f64).sqrt();
-            from_fn(|at| norm * (PI * frequency as f64 * (at as f64 + 0.5) / SIDE as f64).cos())
-        });
-        let step = 1 + (picture.len() / MOST).isqrt();
-        let corners = |len: usize| (0..(len + 1).saturating_sub(SIDE)).step_by(step);
-        let mut patches = Vec::new();
-        for (top, left) in
-            corners(picture.nrows()).flat_map(|top| corners(picture.ncols()).map(move |left| (top, left)))
-        {
+/// The places along an axis, few enough to keep a large picture's patches within bounds.
+fn places(len: usize, picture: ArrayView2<f64>) -> impl Iterator<Item = usize> {
+    (0..len).step_by(1 + (picture.len() / MOST).isqrt())
+}
+
+fn squares(picture: ArrayView2<f64>) -> Vec<Patch> {
+    let basis: Square = from_fn(|frequency| {
+        let norm = (if frequency == 0 { 1.0 } else { 2.0 } / SIDE as f64).sqrt();
+        from_fn(|at| norm * (PI * frequency as f64 * (at as f64 + 0.5) / SIDE as f64).cos())
+    });
+    let corners = |len: usize| places((len + 1).saturating_sub(SIDE), picture);
+    let mut patches = Vec::new();
+    for top in corners(picture.nrows()) {
+        for left in corners(picture.ncols()) {
             let values: Square = from_fn(|row| from_fn(|column| picture[[top + row, left + column]]));
             if !values.as_flattened().iter().any(|value| value.is_nan()) {
                 patches
                     .push(Patch::new([top, left], &half_transform(&basis, &half_transform(&basis, &values))));
             }
         }
+    }
+    patches
+}
+
+/// A measured pixel and the next one along `axis`, with the texture of the others around them.
+fn pair(picture: ArrayView2<f64>, first: [usize; 2], axis: usize) -> Option<Patch> {
+    let measured = |place: [usize; 2]| picture.get(place).copied().filter(|value| !value.is_nan());
+    let value = measured(first)?;
+    let onward = (1..=2).map(|step| from_fn(|own| first[own] + step * usize::from(own == axis)));
+    let (second, other) = onward.into_iter().find_map(|place| Some((place, measured(place)?)))?;
+    let span = |axis: usize| first[axis].saturating_sub(SIDE / 2)..=second[axis] + SIDE / 2;
+    let square = span(0).flat_map(|row| span(1).map(move |column| [row, column]));
+    let around: Vec<f64> =
+        square.filter(|place| ![first, second].contains(place)).filter_map(measured).collect();
+    let (brightness, texture) = (around.len() >= 4).then(|| mean_and_variance(&around))?;
+    let variance = (value - other).powi(2) / 2.0;
+    Some(Patch {
+        corner: first,
+        bands: Bands { brightness, fine: variance, middle: variance, coarse: variance },
+        texture,
+    })
+}
+
+impl Patches {
+    /// `None` if too few pixels are measured.
+    pub(super) fn of(picture: ArrayView2<f64>) -> Option<Self> {
+        let mut patches = squares(picture);
+        let are_pairs = patches.len() < FEWEST;
+        if are_pairs {
+            let pixels = places(picture.nrows(), picture)
+                .flat_map(|row| places(picture.ncols(), picture).map(move |column| [row, column]));
+            patches =
+                pixels.flat_map(|pixel| [0, 1].map(|axis| pair(picture, pixel, axis))).flatten().collect();
+        }
         patches.sort_by(|a, b| a.bands.brightness.total_cmp(&b.bands.brightness));
-        (patches.len() >= FEWEST).then_some(Self(patches))
+        (patches.len() >= FEWEST).then_some(Self { patches, are_pairs })
     }
 
     pub(super) fn all(&self) -> Level {
-        Level::of(&self.0)
+        Level::of(&self.patches)
     }
 
     pub(super) fn flattest(&self) -> Level {
-        Level::of_flattest(&self.0)
+        Level::of_flattest(&self.patches)
     }
 
     /// The flattest of each brightness, from the darkest.
     pub(super) fn by_brightness(&self) -> Vec<Level> {
-        self.0.chunks(self.0.len().div_ceil(BRIGHTNESS_BINS)).map(Level::of_flattest).collect()
+        self.patches.chunks(self.patches.len().div_ceil(BRIGHTNESS_BINS)).map(Level::of_flattest).collect()
     }
 }

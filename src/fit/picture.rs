@@ -95,7 +95,7 @@ impl<'a> Inspection<'a> {
         let sd = |brightness: f64| camera.map(|camera| camera.variance(brightness).sqrt()).or(flat_sd);
         let is_even = assumed.sd.is_some() || camera.is_some();
         let spikes = if is_even {
-            spikes(self.picture, |brightness| sd(brightness).unwrap_or(f64::NAN))
+            spikes(self.picture, assumed.is_blurred, |brightness| sd(brightness).unwrap_or(f64::NAN))
         } else {
             Vec::new()
         };
@@ -104,11 +104,11 @@ impl<'a> Inspection<'a> {
 
         let mut misfits = Vec::from_iter(saturated(despiked.view(), assumed));
         misfits.extend(growing.map(|(_, misfit)| misfit));
-        misfits.extend(self.outliers(&spikes, assumed, camera.is_some()));
         if camera.is_none() {
             misfits.extend(floored(despiked.view(), assumed));
             misfits.extend(self.smoothed(assumed));
         }
+        misfits.extend(self.outliers(&spikes, assumed, camera.is_some()));
         misfits
     }
 
@@ -146,7 +146,7 @@ impl<'a> Inspection<'a> {
                 (camera, "the values are photon counts, whose noise grows with brightness".into())
             }
             None => {
-                let levels = self.patches.as_ref()?.by_brightness();
+                let levels = self.patches.as_ref().filter(|patches| !patches.are_pairs)?.by_brightness();
                 let ratio = growth(&levels)?.sqrt();
                 let cause = format!(
                     "the noise grows with brightness, {ratio:.1} times from the dark parts to the bright"

@@ -34,7 +34,7 @@ const SAMPLER_KEYS: &[&str] = &[
     "tau",
 ];
 
-const REFINE_KEYS: &[&str] = &["sweeps", "warmup", "draws", "effort", "solver"];
+const REFINE_KEYS: &[&str] = &["sweeps", "max_sweeps", "warmup", "draws", "effort", "solver"];
 
 const CHECKPOINT_KEYS: &[&str] = &["every", "minutes", "at_end"];
 

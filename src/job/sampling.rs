@@ -71,13 +71,23 @@ fn read_start(section: Section) -> Result<StartSpec> {
 }
 
 pub(super) fn read_refine(section: Section) -> Result<Option<RefineSpec>> {
-    let sweeps = if section.is_present() { section.count_or("sweeps", 0..=MOST_STEPS, 200)? } else { 0 };
+    let is_auto = section.raw("sweeps").and_then(|value| value.as_str()) == Some("auto");
+    let sweeps = match (is_auto, section.is_present()) {
+        (true, _) => {
+            section.fill("sweeps", "auto");
+            section.count_or("max_sweeps", 1..=MOST_STEPS, 4000)?
+        }
+        (_, true) => section.count_or("sweeps", 0..=MOST_STEPS, 200)?,
+        _ => 0,
+    };
     if sweeps == 0 {
         return Ok(None);
     }
+    let usual_warmup = if is_auto { (sweeps / 2).min(80) } else { (sweeps / 2).min(100).max(sweeps / 4) };
     Ok(Some(RefineSpec {
         sweeps,
-        warmup: section.count_or("warmup", 0..=sweeps - 1, (sweeps / 2).min(100).max(sweeps / 4))?,
+        is_auto,
+        warmup: section.count_or("warmup", 0..=sweeps - 1, usual_warmup)?,
         draws: section.count("draws", 1..=MOST_STEPS)?,
         effort: section.count("effort", 1..=10_000)?,
         solver: section.choice("solver", &SOLVERS)?.unwrap_or(Solver::Auto),

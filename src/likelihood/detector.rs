@@ -27,9 +27,13 @@ pub(crate) enum Clip {
 }
 
 impl Clip {
+    pub(crate) fn side(self) -> f64 {
+        if self == Self::Above { 1.0 } else { -1.0 }
+    }
+
     /// The loss and its derivative. Only a symmetric family may be clipped from below.
     pub(crate) fn loss(self, family: &dyn Detector, predicted: f64, level: f64) -> (f64, f64) {
-        let side = if self == Self::Above { 1.0 } else { -1.0 };
+        let side = self.side();
         let (loss, derivative) = family.censored_loss(side * predicted, side * level);
         (loss, side * derivative)
     }
@@ -49,9 +53,9 @@ pub(crate) trait Detector: Family {
     /// The loss of a measurement that is only known to reach `level`, and that loss's derivative.
     fn censored_loss(&self, predicted: f64, level: f64) -> (f64, f64);
 
-    /// Whether it ignores gross outliers.
-    fn is_robust(&self) -> bool {
-        false
+    /// Of freedom, if it is Student's law, which ignores gross outliers.
+    fn degrees(&self) -> Option<f64> {
+        None
     }
 
     /// Its constants beside the noise sd, by name.

@@ -96,8 +96,8 @@ impl Detector for Student {
         (-self.scale * self.scale * cdf(t).ln(), -self.scale * density(t) / cdf(t))
     }
 
-    fn is_robust(&self) -> bool {
-        true
+    fn degrees(&self) -> Option<f64> {
+        Some(DEGREES)
     }
 
     /// Two rounds of reweighted least squares.

@@ -103,14 +103,16 @@ impl Measurement {
         &*self.family
     }
 
-    /// The loss's derivative in each prediction, which for Gaussian noise is Ax − z; and f(x).
-    pub(crate) fn residual(&self, x: &[f64]) -> (Scratch, f64) {
-        let mut residual = self.predict(x);
-        let loss = self.evaluate(&mut residual);
-        (residual, (loss + self.constant_loss) * self.family.precision())
+    pub(crate) fn clipped(&self) -> &[(usize, Clip)] {
+        &self.clipped
     }
 
-    fn predict(&self, x: &[f64]) -> Scratch {
+    /// Returns f, and replaces each prediction by the loss's derivative in it, which for Gaussian noise is Ax − z.
+    pub(crate) fn value_at(&self, predicted: &mut [f64]) -> f64 {
+        (self.evaluate(predicted) + self.constant_loss) * self.family.precision()
+    }
+
+    pub(crate) fn predict(&self, x: &[f64]) -> Scratch {
         let mut predicted = scratch(self.data.len());
         self.operator.apply(x, &mut predicted);
         predicted
@@ -197,14 +199,15 @@ impl Model for Measurement {
     }
 
     fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> f64 {
-        let (residual, value) = self.residual(x);
+        let mut residual = self.predict(x);
+        let value = self.value_at(&mut residual);
         self.operator.adjoint(&residual, gradient);
         scale(gradient, self.family.precision());
         value
     }
 
     fn value(&self, x: &[f64]) -> f64 {
-        self.residual(x).1
+        self.value_at(&mut self.predict(x))
     }
 
     fn curvature(&self) -> f64 {

@@ -56,7 +56,7 @@ fn assert_isometry(operator: &dyn Operator) {
     assert!(distance_squared(&x, &back) < 1e-24);
 }
 
-fn measurements(space: &Space) -> [Composition; 3] {
+fn measurements(space: &Space) -> [Composition; 4] {
     let len = space.points();
     let fourier = || RealFourier::new(space.rows(), space.columns());
     let every_other = |len| Select::new((0..len).map(|entry| entry % 3 != 1));
@@ -74,6 +74,9 @@ fn measurements(space: &Space) -> [Composition; 3] {
             .then(coils)
             .then(Fourier::new(space.rows(), space.columns(), 2))
             .then(every_other(4 * len)),
+        Composition::identity(len)
+            .then(Pad(Select::new((0..len + 2).map(|entry| entry >= 2))))
+            .then(Gains::new(test_normals(7, len + 2).iter().map(|z| (0.5 * z).exp()).collect())),
         Composition::identity(len).then(Sparse::new(5, len, entries.collect())),
     ]
 }

@@ -145,7 +145,7 @@ impl ScaleMixture for Adaptive {
     fn draw_precisions(&self, x: &[f64], beta: f64, random: &mut Random, precisions: &mut [f64]) {
         let roughness = self.roughness_of(x);
         let floor = self.scale * self.scale;
-        random.bulk().fill_gamma(beta * self.exponent, precisions);
+        random.fill_gamma(beta * self.exponent, precisions);
         vectorized!([floor] for (precision, q) in precisions.iter_mut().zip(roughness.iter()) {
             *precision *= 2.0 / (floor + q);
         });

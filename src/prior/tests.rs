@@ -1,6 +1,7 @@
 use super::*;
-use crate::math::random::{test_normals, test_stream};
+use crate::math::random::{Random, test_normals, test_stream};
 use crate::math::stats::mean_and_variance;
+use crate::math::vector::dot;
 use crate::operator::{Differences, Space};
 
 fn varied_terms() -> Vec<Term> {
@@ -45,7 +46,8 @@ fn no_nearby_point_beats_the_prox() {
 
 #[test]
 fn subgradients_match_finite_differences_away_from_kinks() {
-    for prior in priors() {
+    let adaptive: Box<dyn Prior> = Box::new(Adaptive::new(&Space::image(2, 3), 0.3, 0.1));
+    for prior in priors().into_iter().chain([adaptive]) {
         let x = test_normals(3, 6);
         let mut gradient = vec![0.0; 6];
         prior.add_subgradient(&x, &mut gradient);
@@ -85,5 +87,38 @@ fn tilted_draws_and_normalizers_match_quadrature() {
             constants.push(tilted.log_normalizer(mean) - moment(0).ln());
         }
         assert!(constants.iter().all(|constant| (constant - constants[0]).abs() < 1e-5), "{term:?}");
+    }
+}
+
+#[test]
+fn the_adaptive_prox_lowers_its_objective_and_nearly_levels_it() {
+    let prior: &dyn Prior = &Adaptive::new(&Space::image(5, 6), 1.0, 0.1);
+    let h = 0.1;
+    let y = test_normals(1, 30);
+    let mut prox = vec![0.0; 30];
+    assert!(prior.envelope(&y, h, &mut prox) < prior.value(&y));
+    let mut slope: Vec<f64> = prox.iter().zip(&y).map(|(prox, y)| (prox - y) / h).collect();
+    prior.add_subgradient(&prox, &mut slope);
+    assert!(distance_squared(&slope, &[0.0; 30]) < 0.01 * distance_squared(&prox, &y) / (h * h));
+}
+
+#[test]
+fn the_adaptive_noise_has_the_covariance_of_its_links_in_any_rank() {
+    for space in [Space::image(3, 4), Space::new(&[("depth", 2), ("row", 3), ("column", 3)])] {
+        let prior = Adaptive::new(&space, 1.0, 0.1);
+        let precisions: Vec<f64> = test_normals(1, prior.precision_count()).iter().map(|z| z.exp()).collect();
+        let mut random = Random::new(test_stream(2));
+        for seed in 3..6 {
+            let x = test_normals(seed, space.len());
+            let mut product = vec![0.0; x.len()];
+            prior.add_product(&precisions, &x, &mut product);
+            let project = |_| {
+                let mut noise = vec![0.0; x.len()];
+                prior.add_noise(&precisions, &mut random, &mut noise);
+                dot(&noise, &x)
+            };
+            let variance = mean_and_variance(&(0..20_000).map(project).collect::<Vec<_>>()).1;
+            assert!((variance / dot(&product, &x) - 1.0).abs() < 0.04);
+        }
     }
 }

@@ -16,7 +16,7 @@ use crate::model::{Measurement, Units};
 use crate::operator::Space;
 use crate::spec::{MriSpec, Tails};
 
-/// A prior that `keeps_texture` can tell it from noise, so the noise sd is then left to empirical Bayes.
+/// A prior that `keeps_texture` can partly tell it from noise, so the noise sd is then left to empirical Bayes.
 pub(super) fn build(
     spec: MriSpec,
     keeps_texture: bool,
@@ -96,7 +96,9 @@ pub(super) fn build(
     };
     Ok(DataFit {
         size: 8 * model.operator().widest(),
-        is_noise_unknown: keeps_texture && !is_sd_given,
+        // One coil measures nothing twice, so its data alone cannot tell noise from texture.
+        least_noise_sd: (keeps_texture && !is_sd_given)
+            .then_some(if coils > 1 { 0.1 } else { 0.6 } * noise_sd),
         floor: None,
         form: Form::Image(model, space, None),
         subject: Subject::Image(Box::new(data)),

@@ -69,7 +69,8 @@ impl Problem {
 pub(super) struct DataFit {
     pub form: Form,
     pub subject: Subject,
-    pub is_noise_unknown: bool,
+    /// Present if the noise sd is left to empirical Bayes: the least that it may be.
+    pub least_noise_sd: Option<f64>,
     /// A lower bound that the likelihood sets on every pixel.
     pub floor: Option<f64>,
     /// Values that the model keeps in memory.
@@ -88,6 +89,6 @@ impl DataFit {
         let dimension = model.dimension();
         let form =
             Form::Vector { model: Box::new(model), units: Units::plain(dimension), penalised: dimension };
-        Self { form, subject, is_noise_unknown: false, floor: None, size: dimension }
+        Self { form, subject, least_noise_sd: None, floor: None, size: dimension }
     }
 }

@@ -30,6 +30,8 @@ pub(crate) struct Plan {
 pub(crate) struct Refinement {
     /// The warm-up is among them.
     pub sweeps: usize,
+    /// Whether it stops sooner once it has converged.
+    pub is_auto: bool,
     pub warmup: usize,
     pub pool: PoolPlan,
 }
@@ -61,10 +63,10 @@ impl Plan {
         let refiner = (refine.is_some() || problem.unknowns.any())
             .then(|| refiner(problem, refine.as_ref()))
             .transpose()?;
-        let refinement = refine.map(|RefineSpec { sweeps, warmup, draws, .. }| {
+        let refinement = refine.map(|RefineSpec { sweeps, is_auto, warmup, draws, .. }| {
             let pool = PoolPlan::new(particles, problem.units.space.len(), draws);
             decisions.record("refine.draws", pool.draws);
-            Refinement { sweeps, warmup, pool }
+            Refinement { sweeps, is_auto, warmup, pool }
         });
         Ok(Self {
             seed,
@@ -87,6 +89,10 @@ impl Plan {
 
     pub(crate) fn sweeps(&self) -> usize {
         self.refinement.as_ref().map_or(0, |refinement| refinement.sweeps)
+    }
+
+    pub(crate) fn stops_by_itself(&self) -> bool {
+        self.refinement.as_ref().is_some_and(|refinement| refinement.is_auto)
     }
 
     pub(crate) fn warmup(&self) -> usize {

@@ -29,7 +29,7 @@ pub(super) fn complete(
     beta: f64,
     decisions: &mut Decisions,
 ) -> Result<Problem> {
-    let DataFit { form, subject, is_noise_unknown, floor, size } = fit;
+    let DataFit { form, subject, least_noise_sd, floor, size } = fit;
     let mut setting = setting(form, floor, &spec.kind, decisions)?;
     // The paper's choice for an ensemble of fits, which has no exact sweep to estimate λ with.
     let for_ensemble =
@@ -65,7 +65,11 @@ pub(super) fn complete(
         }
         guess_hyperparameter(&mut target);
     }
-    let unknowns = Unknowns { hyperparameter: given.is_none(), noise_sd: is_noise_unknown };
+    let unknowns = Unknowns {
+        hyperparameter: given.is_none(),
+        noise_sd: least_noise_sd.is_some(),
+        least_noise_sd: least_noise_sd.unwrap_or(0.0),
+    };
     Ok(Problem { target, units: setting.units, subject, unknowns, size })
 }
 

@@ -26,7 +26,7 @@ pub(super) fn linear(
         Gaussian { sd: noise_sd.unwrap_or(spread) }
     };
     let fit = regression(spec, Response::Linear, family, seed, decisions)?;
-    Ok(DataFit { is_noise_unknown: noise_sd.is_none(), ..fit })
+    Ok(DataFit { least_noise_sd: noise_sd.is_none().then_some(0.0), ..fit })
 }
 
 pub(super) fn logistic(spec: RegressionSpec, seed: u64, decisions: &mut Decisions) -> Result<DataFit> {
@@ -85,7 +85,7 @@ fn regression<F: Family>(
     Ok(DataFit {
         form: Form::Vector { model, units, penalised },
         subject: Subject::Table { names: Some(names), response, test, training: None },
-        is_noise_unknown: false,
+        least_noise_sd: None,
         floor: None,
         size: 3 * x.len(),
     })

@@ -23,7 +23,8 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
         .map(|(section, key)| findings.setting(section, key).unwrap_or_default());
     let particles = count("sampler", "particles");
     let iterations = count("sampler", "iterations");
-    let sweeps = count("refine", "sweeps");
+    let sweeps =
+        posterior.scalar("parameters/sweeps").map_or(count("refine", "sweeps"), |sweeps| sweeps as i64);
     let listed = |group: &str| {
         posterior
             .scalars(group)

@@ -38,7 +38,7 @@ impl Appraisal {
         Self {
             residual: (scores.domain != Domain::List).then(|| scores.map()),
             misfits: if has_moved {
-                scores.misfits(model.family().is_robust(), is_exact)
+                scores.misfits(model.family().degrees().is_some(), is_exact)
             } else {
                 Vec::new()
             },

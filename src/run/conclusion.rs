@@ -18,7 +18,7 @@ use crate::math::stats::{median, quantile};
 use crate::math::vector::all_finite;
 use crate::model::{Modes, Response};
 use crate::problem::{Problem, Subject};
-use crate::sampler::Step;
+use crate::sampler::{Step, Target};
 
 type Scalars = Vec<(&'static str, f64)>;
 
@@ -96,13 +96,13 @@ impl Conclusion {
         let doubt = plan
             .refinement
             .as_ref()
-            .and_then(|_| Convergence::doubt(judged(job, &convergence), plan.sweeps()));
-        warnings.extend(doubt.map(|doubt| advice(doubt, misfits.is_empty())));
+            .and_then(|_| Convergence::doubt(judged(target, &convergence), metadata.sweeps));
+        warnings.extend(doubt.map(|doubt| advice(doubt, plan.stops_by_itself(), misfits.is_empty())));
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let warnings = [&record.warnings[..], &metadata.warnings, &warnings].concat();
         let mut conclusion = Self {
             parameters: parameters(job, &metadata),
-            diagnostics: diagnostics(job, &summary, judged(job, &convergence), flow_sds),
+            diagnostics: diagnostics(job, &summary, judged(target, &convergence), flow_sds),
             metrics: std::mem::take(&mut appraisal.metrics),
             thresholds: hpd::thresholds(potentials),
             notes: notes(job, &convergence),
@@ -137,13 +137,14 @@ impl Conclusion {
 }
 
 /// Under a prior that is not convex, f + g mixes far more slowly than any pixel, and only the HPD threshold needs it.
-fn judged<'a>(job: &Job, convergence: &'a [Convergence]) -> &'a [Convergence] {
-    &convergence[usize::from(!job.problem.target.prior.is_convex()).min(convergence.len())..]
+pub(super) fn judged<'a>(target: &Target, convergence: &'a [Convergence]) -> &'a [Convergence] {
+    &convergence[usize::from(!target.prior.is_convex()).min(convergence.len())..]
 }
 
-fn advice(Doubt { finding, sweeps }: Doubt, fits: bool) -> String {
+fn advice(Doubt { finding, sweeps }: Doubt, is_auto: bool, fits: bool) -> String {
+    let key = if is_auto { "max_sweeps" } else { "sweeps" };
     let cure = match fits {
-        true => format!("raise refine.sweeps to about {sweeps} (--resume carries on from here)"),
+        true => format!("raise refine.{key} to about {sweeps} (--resume carries on from here)"),
         false => "a model that does not fit is slow to sample, so mend that first".into(),
     };
     format!("the refinement has not converged: {finding}; {cure}")
@@ -155,6 +156,7 @@ fn parameters(Job { problem, plan, .. }: &Job, metadata: &Metadata) -> Scalars {
     parameters.extend(problem.target.model.data_term().iter().flat_map(|model| model.family().constants()));
     if let Some(tuning) = &metadata.tuning {
         parameters.extend([("warmup", metadata.warmup as f64), ("effort", tuning.effort)]);
+        parameters.extend(plan.stops_by_itself().then_some(("sweeps", metadata.sweeps as f64)));
     }
     parameters
 }

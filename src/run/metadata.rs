@@ -20,6 +20,9 @@ pub(super) struct Metadata {
     pub iterations: usize,
     pub sweeps: usize,
     pub warmup: usize,
+    /// Set when `sweeps = "auto"` finds that it may stop.
+    #[serde(default)]
+    pub has_converged: bool,
     pub tuning: Option<Tuning>,
     pub trace: Trace,
     pub warnings: Vec<String>,
@@ -64,13 +67,15 @@ impl Metadata {
             ));
         }
         if self.sweeps > plan.sweeps() {
-            return Err(format!("refine.sweeps is now {}, but it has done {}", plan.sweeps(), self.sweeps));
+            let key = if plan.stops_by_itself() { "max_sweeps" } else { "sweeps" };
+            return Err(format!("refine.{key} is now {}, but it has done {}", plan.sweeps(), self.sweeps));
         }
         // Pooled sweeps cannot be taken out again, so a longer warm-up counts only if it discards them all.
         if plan.warmup() >= self.sweeps && plan.warmup() != self.warmup {
             self.warmup = plan.warmup();
             self.pool = None;
         }
+        self.has_converged &= plan.stops_by_itself() && self.pool.is_some();
         self.warmup = self.warmup.min(plan.sweeps().saturating_sub(1));
         Ok(())
     }

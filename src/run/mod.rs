@@ -14,4 +14,4 @@ pub(crate) mod threads;
 pub(crate) mod workers;
 
 pub(crate) use executor::{Options, execute};
-pub(crate) use progress::{Phase, Progress};
+pub(crate) use progress::Progress;

@@ -14,8 +14,9 @@ pub(crate) enum Phase {
 pub(crate) struct Progress {
     pub phase: Phase,
     pub done: usize,
-    /// While estimating, the most that there may be.
     pub total: usize,
+    /// Whether the phase may end before its total.
+    pub may_end_sooner: bool,
 }
 
 impl Progress {
@@ -30,7 +31,7 @@ impl Progress {
 
 impl fmt::Display for Progress {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let bound = if self.phase == Phase::Estimation && self.done < self.total { "at most " } else { "" };
+        let bound = if self.may_end_sooner && self.done < self.total { "at most " } else { "" };
         write!(formatter, "{} {} of {bound}{}", self.unit(), self.done, self.total)
     }
 }

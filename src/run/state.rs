@@ -5,14 +5,16 @@ use std::time::{Duration, Instant};
 use ndarray::Array2;
 use rayon::prelude::*;
 
+use super::conclusion::judged;
 use super::metadata::Metadata;
 use super::progress::{Phase, Progress};
+use crate::analysis::convergence::Convergence;
 use crate::analysis::trace::Trace;
 use crate::analysis::{Pool, health, in_user_units, means_and_sds};
 use crate::comm::{Comm, Shards, Team};
 use crate::error::Result;
 use crate::job::{Identity, Job};
-use crate::math::rows::{flat, rows_mut};
+use crate::math::rows::{flat, rows, rows_mut};
 use crate::math::scratch::release_spares;
 use crate::math::vector::all_finite;
 use crate::problem::{Plan, Problem};
@@ -20,6 +22,9 @@ use crate::sampler::empirical_bayes::{Estimation, MOST_ROUNDS, Verdict};
 use crate::sampler::exact::Tuning;
 use crate::sampler::{Ensemble, Step, StepStatistics};
 use crate::spec::{StartSpec, StartingPoints};
+
+/// With fewer sweeps after warm-up, slow drifts could pass unseen.
+const FEWEST_POOLED: usize = 120;
 
 pub(super) struct State {
     pub metadata: Metadata,
@@ -52,6 +57,7 @@ impl State {
             iterations: 0,
             sweeps: 0,
             warmup: plan.warmup(),
+            has_converged: false,
             tuning: None,
             trace: Trace::new(),
             warnings: Vec::new(),
@@ -69,11 +75,11 @@ impl State {
     }
 
     pub(super) fn is_complete(&self, plan: &Plan) -> bool {
-        let Metadata { estimation, iterations, sweeps, .. } = &self.metadata;
+        let Metadata { estimation, iterations, sweeps, has_converged, .. } = &self.metadata;
         estimation.is_none()
             && self.ensemble.is_some()
             && *iterations == plan.iterations
-            && *sweeps == plan.sweeps()
+            && (*sweeps == plan.sweeps() || *has_converged)
     }
 
     fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
@@ -143,20 +149,42 @@ impl State {
             let statistics = timed(&mut self.moving, || plan.flow.step(step, h, ensemble));
             self.metadata.iterations += 1;
             (
-                Progress { phase: Phase::Flow, done: self.metadata.iterations, total: plan.iterations },
+                Progress {
+                    phase: Phase::Flow,
+                    done: self.metadata.iterations,
+                    total: plan.iterations,
+                    may_end_sooner: false,
+                },
                 statistics,
             )
         } else {
             let statistics = self.sweep(step(self.metadata.sweeps), problem, plan);
             self.metadata.sweeps += 1;
+            self.metadata.has_converged = plan.stops_by_itself() && self.is_found_converged(team, problem);
+            let done = self.metadata.sweeps;
+            let total = if self.metadata.has_converged { done } else { plan.sweeps() };
             (
-                Progress { phase: Phase::Refinement, done: self.metadata.sweeps, total: plan.sweeps() },
+                Progress { phase: Phase::Refinement, done, total, may_end_sooner: plan.stops_by_itself() },
                 statistics,
             )
         };
         let x = &self.ensemble.as_ref().expect("it is placed").x;
         self.metadata.trace.note(number, team, x, &statistics);
         Ok((progress, all_finite(&statistics.potentials) && all_finite(flat(x))))
+    }
+
+    /// Looks now and then, and judges as the conclusion would if the run ended here. All ranks judge the same bits.
+    fn is_found_converged(&self, team: Team, Problem { target, units, .. }: &Problem) -> bool {
+        let pooled = self.metadata.sweeps.saturating_sub(self.metadata.warmup);
+        let is_due = pooled >= FEWEST_POOLED && pooled.is_multiple_of(if pooled < 500 { 20 } else { 100 });
+        let Some((pool, Ensemble { x, .. })) =
+            self.pool.as_ref().zip(self.ensemble.as_ref()).filter(|_| is_due)
+        else {
+            return false;
+        };
+        let potentials: Vec<f64> = rows(x).map(|x| target.potential(x)).collect();
+        let convergence = pool.convergence(team, &in_user_units(x.clone(), units), &potentials).0;
+        Convergence::doubt(judged(target, &convergence), self.metadata.sweeps).is_none()
     }
 
     fn estimate(&mut self, team: Team, problem: &mut Problem, plan: &Plan) -> Result<(Progress, bool)> {
@@ -185,7 +213,7 @@ impl State {
             }));
         }
         let total = if verdict.is_some() { done } else { MOST_ROUNDS };
-        Ok((Progress { phase: Phase::Estimation, done, total }, is_finite))
+        Ok((Progress { phase: Phase::Estimation, done, total, may_end_sooner: true }, is_finite))
     }
 
     fn sweep(&mut self, step: Step, problem: &Problem, plan: &Plan) -> StepStatistics {

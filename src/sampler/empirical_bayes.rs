@@ -27,6 +27,8 @@ const MOST_EFFORT: f64 = 4.0;
 pub(crate) struct Unknowns {
     pub hyperparameter: bool,
     pub noise_sd: bool,
+    /// Where the prior could take all of the noise for texture, this holds the sd up.
+    pub least_noise_sd: f64,
 }
 
 impl Unknowns {
@@ -174,7 +176,10 @@ fn maximize(target: &Target, unknowns: Unknowns, statistics: &[f64]) -> Paramete
     if let Some((sd, noise)) =
         parameters.noise_sd.as_mut().zip(target.model.noise()).filter(|_| unknowns.noise_sd)
     {
-        replace(sd, noise.sd * (statistics[0] / noise.observations as f64).sqrt());
+        replace(
+            sd,
+            (noise.sd * (statistics[0] / noise.observations as f64).sqrt()).max(unknowns.least_noise_sd),
+        );
     }
     parameters
 }

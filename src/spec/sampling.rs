@@ -45,6 +45,8 @@ pub(crate) trait StartingPoints {
 pub(crate) struct RefineSpec {
     /// The warm-up is among them.
     pub sweeps: usize,
+    /// Whether it stops sooner once it has converged.
+    pub is_auto: bool,
     pub warmup: usize,
     pub draws: Option<usize>,
     pub effort: Option<usize>,

@@ -63,7 +63,7 @@ fn first_draft(InitArguments { kind, data, target, set }: &InitArguments) -> Res
         Kind::Mixture => {}
     }
     if *kind != Kind::Bnn {
-        sampling(&mut draft, if matches!(kind, Kind::Image | Kind::Mri) { 16 } else { 100 });
+        sampling(&mut draft, matches!(kind, Kind::Image | Kind::Mri));
     }
     draft.add_given();
     Ok(draft)
@@ -83,17 +83,17 @@ fn mixture(draft: &mut Draft, centres: Option<Source>) -> Result<()> {
     Ok(())
 }
 
-fn sampling(draft: &mut Draft, particles: i64) {
-    draft.set("sampler.particles", particles, "");
+fn sampling(draft: &mut Draft, is_image: bool) {
     let is_refined = draft.given("refine.sweeps").and_then(Value::as_integer) != Some(0)
         && draft.given_text("prior.kind") != Some("l1-2");
-    if is_refined {
-        draft.set(
-            "sampler.iterations",
-            0,
-            "the particle flow; the exact sweeps get there as soon without it",
-        );
-        draft.set("refine.sweeps", 300, "exact sweeps; the run says if it needs more");
+    draft.set("sampler.particles", if is_image && is_refined { 8 } else { 100 }, "");
+    if !is_refined {
+        return;
+    }
+    draft.set("sampler.iterations", 0, "the particle flow; the exact sweeps get there as soon without it");
+    match is_image {
+        true => draft.set("refine.sweeps", "auto", "exact sweeps, until they have converged"),
+        false => draft.set("refine.sweeps", 300, "exact sweeps; the run says if it needs more"),
     }
 }
 

@@ -4,7 +4,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use crate::math::vector::{estrin, exp_nonpositive, log_positive, vectorized};
+use crate::math::vector::{estrin, log_positive, vectorized};
 
 const LANES: usize = 8;
 const BLOCK: usize = 128;
@@ -89,38 +89,6 @@ impl Bulk {
             }
         ));
     }
-
-    /// Of rate 1. Marsaglia and Tsang's (2000) method draws with the shape plus one, and a power of a uniform takes
-    /// that down, so small shapes are served too.
-    pub(crate) fn fill_gamma(&mut self, shape: f64, values: &mut [f64]) {
-        const ROUND: usize = 4 * BLOCK;
-        let centre = shape + 2.0 / 3.0;
-        let spread = (9.0 * centre).sqrt().recip();
-        let power = shape.recip();
-        let mut filled = 0;
-        let mut draws = [0.0; ROUND];
-        let mut margins = [0.0; ROUND];
-        while filled < values.len() {
-            let len = (values.len() - filled).next_multiple_of(BLOCK).min(ROUND);
-            self.fill_normal(&mut draws[..len]);
-            self.fill_exponential(&mut margins[..len]);
-            vectorized!([centre, spread, power] for (draw, margin) in draws[..len].iter_mut().zip(&mut margins) {
-                let root = (1.0 + spread * *draw).max(1e-100);
-                let cube = root * root * root;
-                // What is left of an accepted margin is again exponential, and serves as the uniform's logarithm.
-                *margin += 0.5 * *draw * *draw + centre * (1.0 - cube + log_positive(cube));
-                *draw = centre * cube * exp_nonpositive(-margin.abs() * power);
-            });
-            let mut accepted = 0;
-            for slot in 0..len {
-                draws[accepted] = draws[slot];
-                accepted += usize::from(margins[slot] > 0.0);
-            }
-            let taken = accepted.min(values.len() - filled);
-            values[filled..][..taken].copy_from_slice(&draws[..taken]);
-            filled += taken;
-        }
-    }
 }
 
 #[inline(always)]
@@ -179,8 +147,7 @@ mod tests {
     #[test]
     fn draws_follow_their_laws_and_pairs_are_independent() {
         type Law = (fn(&mut Bulk, &mut [f64]), fn(f64) -> f64);
-        let laws: [Law; 4] = [
-            (|bulk, values| bulk.fill_gamma(0.5, values), |x| libm::erf(x.sqrt())),
+        let laws: [Law; 3] = [
             (Bulk::fill_uniform, |x| x),
             (Bulk::fill_exponential, |x| 1.0 - (-x).exp()),
             (Bulk::fill_normal, cdf),

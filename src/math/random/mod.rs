@@ -1,6 +1,7 @@
 //! Random streams keyed by (seed, purpose, iteration, particle): no draw depends on ranks, threads or a restart.
 
 mod bulk;
+mod gamma;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -49,6 +50,11 @@ impl Stream {
     /// Uniform on [0, 1).
     #[inline(always)]
     pub(crate) fn uniform(&mut self) -> f64 {
+        self.0.random()
+    }
+
+    #[inline(always)]
+    fn bits(&mut self) -> u64 {
         self.0.random()
     }
 

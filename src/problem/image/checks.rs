@@ -2,7 +2,7 @@
 
 use ndarray::ArrayView2;
 
-use super::noise::{Noise, Source};
+use super::noise::Noise;
 use super::optics::{Optics, Path};
 use crate::fit::{Assumed, Inspection, Misfit, off_centre, seam};
 use crate::spec::{Storage, Tails};
@@ -28,7 +28,7 @@ pub(super) fn of_noise(
         if spread.weights.iter().all(|&weight| weight < 0.25 * optics.throughput()));
     inspection.misfits(&Assumed {
         sd: if let Noise::Additive { sd, gains: None, .. } = noise { Some(*sd) } else { None },
-        is_sd_given: matches!(noise, Noise::Additive { source: Source::Given, .. }),
+        is_sd_given: matches!(noise, Noise::Additive { is_given: true, .. }),
         camera: noise.camera(),
         is_robust: matches!(noise, Noise::Additive { tails: Tails::Student, .. }),
         is_blurred,

@@ -21,7 +21,7 @@ use crate::math::vector::scale;
 use crate::model::Measurement;
 use crate::operator::{Gains, Operator};
 use crate::spec::{Forward, ImageSpec, NoiseLevel, NoiseSpec, Observed, Storage, Tails};
-use noise::{Noise, Source};
+use noise::Noise;
 use optics::{Optics, Path};
 
 /// A prior that `keeps_texture` is not convex, so it also wants a good start.
@@ -298,7 +298,7 @@ impl Exposure {
         };
         Ok(DataFit {
             size: 8 * model.operator().widest(),
-            is_noise_unknown: matches!(self.noise, Noise::Additive { source: Source::Guessed, .. }),
+            least_noise_sd: None,
             floor: self.floor()?,
             form: Form::Image(model, space.clone(), *frame),
             subject: Subject::Image(Box::new(data)),

@@ -18,18 +18,9 @@ pub(super) enum Noise {
         tails: Tails,
         sd: f64,
         gains: Option<Array2<f64>>,
-        source: Source,
+        is_given: bool,
     },
     Photons(Camera),
-}
-
-/// Of an sd.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Source {
-    Given,
-    Estimated,
-    /// Only a first value for empirical Bayes.
-    Guessed,
 }
 
 impl Noise {
@@ -48,21 +39,21 @@ impl Noise {
                 return camera(given, picture, inspection, storage).map(Self::Photons);
             }
         };
-        let (sd, gains, source) = match level {
-            Some(NoiseLevel::Even(sd)) => (sd, None, Source::Given),
+        let (sd, gains, is_given) = match level {
+            Some(NoiseLevel::Even(sd)) => (sd, None, true),
             Some(NoiseLevel::Each(sds)) => {
                 let sds = for_each_pixel(sds.into_iter().collect::<Vec<_>>(), picture)?;
                 let sd = median(sds.iter().copied().filter(|sd| !sd.is_nan()));
-                (sd, Some(sd / sds), Source::Given)
+                (sd, Some(sd / sds), true)
             }
             None => {
                 let wanted = "the noise's sd, which cannot be estimated from these data";
                 let estimate = inspection.and_then(|inspection| estimate(inspection, keeps_texture));
-                let (sd, source) = estimate.ok_or_else(|| Error::missing_key("model.noise_sd", wanted))?;
-                (if tails == Tails::Student { Student::SCALE_OVER_SD * sd } else { sd }, None, source)
+                let sd = estimate.ok_or_else(|| Error::missing_key("model.noise_sd", wanted))?;
+                (if tails == Tails::Student { Student::SCALE_OVER_SD * sd } else { sd }, None, false)
             }
         };
-        Ok(Self::Additive { tails, sd, gains, source })
+        Ok(Self::Additive { tails, sd, gains, is_given })
     }
 
     pub(super) fn gains(&self) -> Option<&Array2<f64>> {
@@ -101,12 +92,9 @@ impl Noise {
     }
 }
 
-fn estimate(inspection: &Inspection, keeps_texture: bool) -> Option<(f64, Source)> {
-    let median_sd = || inspection.median_sd().or_else(|| inspection.count_sd());
-    match inspection.patch_sd().filter(|_| keeps_texture) {
-        Some(sd) => Some((sd, Source::Estimated)),
-        None => Some((median_sd()?, if keeps_texture { Source::Guessed } else { Source::Estimated })),
-    }
+fn estimate(inspection: &Inspection, keeps_texture: bool) -> Option<f64> {
+    let from_patches = inspection.patch_sd().filter(|_| keeps_texture);
+    from_patches.or_else(|| inspection.median_sd()).or_else(|| inspection.count_sd())
 }
 
 /// NaN where nothing is measured.

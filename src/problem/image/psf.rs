@@ -3,6 +3,7 @@
 use ndarray::{Array2, Axis};
 
 use crate::error::{Error, Result};
+use crate::fit::offsets;
 use crate::model::Frame;
 use crate::operator::Space;
 use crate::problem::Decisions;
@@ -47,16 +48,10 @@ impl Spread {
             ));
         }
         let offsets = [0, 1].map(|axis| {
-            let len = shape[axis];
-            let centre = centre.map_or(len / 2, |centre| centre[axis]);
-            let masses = weights.abs().sum_axis(Axis(1 - axis));
-            // A PSF that is laid out for an FFT goes on at its far end.
-            let wraps = masses[0].min(masses[len - 1]) > masses[len / 2];
-            let offset = |index: usize| match wraps {
-                true => ((index + len + len / 2 - centre) % len) as isize - (len / 2) as isize,
-                false => index as isize - centre as isize,
-            };
-            (0..len).map(offset).collect()
+            offsets(
+                &weights.abs().sum_axis(Axis(1 - axis)),
+                centre.map_or(shape[axis] / 2, |centre| centre[axis]),
+            )
         });
         Ok(Self { weights, offsets })
     }

@@ -4,8 +4,9 @@
 //! For f = ‖Ax − z‖²/2σ² and AᵀA ≤ B·I, the point is x − Aᵀ(Ax − z)/B plus noise of covariance σ²(B·I − AᵀA)/βB².
 //! Given it, exp(−βf) is a Gaussian about it of variance σ²/βB in each coordinate by itself.
 
-use super::update::{Chain, Context, Move, Update};
-use crate::math::scratch::scratch;
+use super::latent;
+use super::update::{Blocks, Chain, Context, Move, Update};
+use crate::math::scratch::{scratch, scratch_copy};
 use crate::math::vector::vectorized;
 use crate::model::Measurement;
 use crate::operator::Operator;
@@ -20,24 +21,41 @@ fn measurement(target: &Target) -> &Measurement {
 }
 
 /// Of each coordinate about the auxiliary point, before the prior has its say.
-pub(super) fn auxiliary_variance(target: &Target) -> f64 {
+pub(super) fn auxiliary_variance(target: &Target, blocks: &Blocks) -> f64 {
     let model = measurement(target);
-    1.0 / (target.beta * model.family().precision() * model.operator().norm_bound())
+    1.0 / (target.beta
+        * model.family().precision()
+        * model.operator().norm_bound()
+        * latent::stiffening(blocks))
 }
 
 impl Update for AuxiliaryPoint {
     fn apply(&self, Context { target, .. }: Context, chain: &mut Chain) {
         let model = measurement(target);
+        let mut residual = model.predict(chain.x);
+        let value = match (model.is_gaussian(), self.0) {
+            (true, _) => Some(model.value_at(&mut residual)),
+            (false, Move::Draw) => {
+                let value = model.value_at(&mut scratch_copy(&residual));
+                latent::draw(model, target.beta, chain, &mut residual);
+                Some(value)
+            }
+            (false, Move::Mirror) => {
+                latent::mirror(model, &mut chain.blocks, &mut residual);
+                None
+            }
+        };
         let x = &*chain.x;
-        let (residual, value) = model.residual(x);
+        let stiffening = latent::stiffening(&chain.blocks);
         let shrink = 1.0 / model.operator().norm_bound();
         let auxiliary = chain.blocks.write(AUXILIARY, x.len());
         match self.0 {
             Move::Draw => {
-                let sd = model.family().noise_sd().expect("the noise is Gaussian") / target.beta.sqrt();
+                let sd = model.family().noise_sd().expect("chosen for this ability")
+                    / (target.beta * stiffening).sqrt();
                 model.operator().noisy_adjoint(&residual, sd, &mut chain.random.stream, auxiliary);
                 auxiliary.iter_mut().zip(x).for_each(|(auxiliary, x)| *auxiliary = x - shrink * *auxiliary);
-                chain.potential.get_or_insert_with(|| target.prior.value(x) + value);
+                chain.potential = chain.potential.or_else(|| Some(target.prior.value(x) + value?));
             }
             Move::Mirror => {
                 let mut gradient = scratch(x.len());

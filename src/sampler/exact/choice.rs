@@ -6,6 +6,7 @@ use super::dense_gaussian::DenseGaussian;
 use super::detected::DetectedSites;
 use super::field::Links;
 use super::hamiltonian::Hamiltonian;
+use super::latent;
 use super::lines::Lines;
 use super::metric::LARGEST_DENSE;
 use super::precisions::Precisions;
@@ -42,8 +43,9 @@ pub(super) fn choose(target: &Target, solver: Solver) -> Result<Sweep, String> {
         return Err(obstacle.into());
     }
     let gaussian = model.measurement().filter(|measurement| measurement.is_gaussian());
-    let has_auxiliary_point =
-        gaussian.is_some_and(|measurement| measurement.operator().auxiliary_noise().is_some());
+    let has_auxiliary_point = model.measurement().is_some_and(|measurement| {
+        measurement.operator().auxiliary_noise().is_some() && latent::serves(measurement, target.beta)
+    });
     let is_gaussian_mixture = prior.scale_mixture().is_some() && prior.bounds().is_none();
     let can_solve = gaussian.is_some() && is_gaussian_mixture;
     let is_plane =

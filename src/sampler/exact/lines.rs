@@ -18,7 +18,7 @@ pub(super) struct Lines(pub Move);
 impl Update for Lines {
     fn apply(&self, Context { target, repetition, .. }: Context, chain: &mut Chain) {
         let space = target.prior.l1_of_differences().expect("chosen for this ability").differences.space();
-        let precision = auxiliary_variance(target).recip();
+        let precision = auxiliary_variance(target, &chain.blocks).recip();
         // Two mirrorings in a row would nearly cancel, so the directions take turns.
         let moves_columns = self.0 == Move::Draw || repetition % 2 == 0;
         let moves_rows = self.0 == Move::Draw || repetition % 2 == 1;

@@ -6,7 +6,10 @@ mod conjugate_gradient;
 mod dense_gaussian;
 mod detected;
 mod field;
+#[cfg(test)]
+mod field_tests;
 mod hamiltonian;
+mod latent;
 mod lines;
 mod metric;
 mod precisions;

@@ -9,7 +9,7 @@ impl Update for Separable {
     fn apply(&self, Context { target, .. }: Context, chain: &mut Chain) {
         let prior = target.prior.separable().expect("chosen for this ability");
         let centres = chain.blocks.read(AUXILIARY);
-        let variance = auxiliary_variance(target);
+        let variance = auxiliary_variance(target, &chain.blocks);
         let stream = &mut chain.random.stream;
         match self.0 {
             Move::Draw => prior.draw_tilted(centres, variance, target.beta, stream, chain.x),

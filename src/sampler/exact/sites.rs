@@ -28,7 +28,7 @@ pub(super) struct Sites(pub Move);
 impl Update for Sites {
     fn apply(&self, Context { target, .. }: Context, chain: &mut Chain) {
         let mut precisions = scratch(chain.x.len());
-        precisions.fill(auxiliary_variance(target).recip());
+        precisions.fill(auxiliary_variance(target, &chain.blocks).recip());
         let tethers = Tethers { precisions: &precisions, centres: chain.blocks.read(AUXILIARY) };
         tethers.move_sites(target, chain.blocks.read(LINKS), self.0, false, &mut chain.random, chain.x);
     }

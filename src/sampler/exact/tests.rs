@@ -22,9 +22,9 @@ use crate::operator::{Composition, Differences, Operator, Space, Sparse};
 use crate::prior::{Elementwise, Prior, Term, TotalVariation};
 use crate::sampler::{Step, Target};
 
-const CHAINS: usize = 20_000;
-const BETA: f64 = 1.5;
-const SD: f64 = 0.8;
+pub(super) const CHAINS: usize = 20_000;
+pub(super) const BETA: f64 = 1.5;
+pub(super) const SD: f64 = 0.8;
 
 pub(super) struct Law {
     pub mean: Array1<f64>,
@@ -94,7 +94,7 @@ fn dense(operator: &dyn Operator) -> Array2<f64> {
     transposed.reversed_axes()
 }
 
-fn sparse(matrix: &Array2<f64>) -> Sparse {
+pub(super) fn sparse(matrix: &Array2<f64>) -> Sparse {
     let entries = matrix.indexed_iter().map(|((row, column), &value)| (row, column, value));
     Sparse::new(matrix.nrows(), matrix.ncols(), entries.collect())
 }
@@ -104,15 +104,15 @@ fn measured_by(operator: impl Operator + 'static) -> Measurement {
     Measurement::new(Composition::identity(operator.input_len()).then(operator), data, Gaussian { sd: SD })
 }
 
-fn target(model: impl Model + 'static, prior: impl Prior + 'static) -> Target {
+pub(super) fn target(model: impl Model + 'static, prior: impl Prior + 'static) -> Target {
     Target { model: Box::new(model), prior: Box::new(prior), beta: BETA }
 }
 
-fn total_variation(space: &Space) -> TotalVariation {
+pub(super) fn total_variation(space: &Space) -> TotalVariation {
     TotalVariation { differences: Differences::new(space), lambda: 1.3 }
 }
 
-fn positive(len: usize) -> Vec<f64> {
+pub(super) fn positive(len: usize) -> Vec<f64> {
     test_normals(3, len).iter().map(|z| z.exp()).collect()
 }
 
@@ -149,7 +149,7 @@ pub(super) fn moved(
     Array2::from_shape_vec((x.nrows(), values.len() / x.nrows()), values).unwrap()
 }
 
-fn repeated(point: &[f64]) -> Array2<f64> {
+pub(super) fn repeated(point: &[f64]) -> Array2<f64> {
     aview1(point).broadcast((CHAINS, point.len())).unwrap().to_owned()
 }
 

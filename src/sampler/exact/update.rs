@@ -31,7 +31,11 @@ pub(super) struct Blocks(Vec<(&'static str, Scratch)>);
 impl Blocks {
     /// A block that an earlier update of the sweep has drawn.
     pub(super) fn read(&self, name: &str) -> &[f64] {
-        &self.0.iter().find(|(known, _)| *known == name).expect("an earlier update draws it").1
+        self.find(name).expect("an earlier update draws it")
+    }
+
+    pub(super) fn find(&self, name: &str) -> Option<&[f64]> {
+        self.0.iter().find(|(known, _)| *known == name).map(|(_, block)| &**block)
     }
 
     /// The block, or room for it if it is new.
