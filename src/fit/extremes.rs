@@ -38,7 +38,7 @@ pub(super) fn spikes(picture: ArrayView2<f64>, is_blurred: bool, sd: impl Fn(f64
                 sort(&mut around);
                 let [low, high] = [around[1], around[around.len() - 2]];
                 let excess = (value - high).max(low - value);
-                return excess > SPIKE_SDS * sd(high) && excess > SPIKE_SPREADS * (high - low);
+                return excess > SPIKE_SDS * sd(high.max(value)) && excess > SPIKE_SPREADS * (high - low);
             }
         }
         false

@@ -40,7 +40,8 @@ pub(crate) fn spikes(scan: &Scan) -> Vec<usize> {
             .rev()
             .nth(usize::from(around.len() > 8))
             .map_or(4.0 * typical, |&power| power.max(typical));
-        !is_paired && powers[place] > SPIKE * rival
+        let doubt = if powers[mirror].is_nan() { 4.0 } else { 1.0 };
+        !is_paired && powers[place] > doubt * SPIKE * rival
     };
     (0..powers.len()).filter(is_spike).collect()
 }

@@ -22,7 +22,7 @@ pub(crate) struct Camera<T = f64> {
 }
 
 impl Camera {
-    pub(super) fn variance(&self, brightness: f64) -> f64 {
+    pub(crate) fn variance(&self, brightness: f64) -> f64 {
         self.gain * (brightness - self.offset).max(self.gain) + self.read_noise * self.read_noise
     }
 }

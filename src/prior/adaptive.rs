@@ -19,13 +19,15 @@ const PROX_STEPS: usize = 6;
 /// With the likeliest scale, 90 % intervals hold some 96 % of a real picture. See docs/accuracy.md.
 const CALIBRATION: f64 = 1.0 / 3.0;
 /// Over the data's resolution. Flatter regions than this would mix slowly, and no data could show them.
-const LEAST_SCALE: f64 = 0.02;
+const LEAST_SCALE: f64 = 0.05;
 
 pub(crate) struct Adaptive {
     roughness: Roughness,
     lags: Vec<Lag>,
     exponent: f64,
     scale: f64,
+    /// The least that an estimate may be, if the data's resolution varies too much to tell it by.
+    least_scale: Option<f64>,
 }
 
 impl Adaptive {
@@ -34,7 +36,11 @@ impl Adaptive {
     pub(crate) fn new(space: &Space, scale: f64, tail: f64) -> Self {
         let roughness = Roughness::new(space);
         let exponent = (1.0 + tail) * space.len() as f64 / (2 * roughness.len()) as f64;
-        Self { lags: roughness.lags(), roughness, exponent, scale }
+        Self { lags: roughness.lags(), roughness, exponent, scale, least_scale: None }
+    }
+
+    pub(crate) fn with_least_scale(self, least_scale: Option<f64>) -> Self {
+        Self { least_scale, ..self }
     }
 
     fn roughness_of(&self, x: &[f64]) -> Scratch {
@@ -205,12 +211,12 @@ impl Estimator for ScaleEstimator<'_> {
 
     /// One step of Newton's method, in logarithms.
     fn maximize(&self, statistics: &[f64], resolution: f64) -> Vec<f64> {
-        let Adaptive { roughness, exponent, scale, .. } = self.0;
+        let Adaptive { roughness, exponent, scale, least_scale, .. } = self.0;
         let unknowns = (roughness.space.len() - roughness.space.parts()) as f64;
         let wanted = 1.0 - unknowns / (2.0 * exponent * roughness.len() as f64);
         let step = (wanted / statistics[0]).ln() * statistics[0] / statistics[1];
         let next = scale * (OVERRELAXATION * step).clamp(-0.5, 0.5).exp();
-        vec![next.max(LEAST_SCALE / CALIBRATION * resolution)]
+        vec![next.max(least_scale.unwrap_or(LEAST_SCALE * resolution) / CALIBRATION)]
     }
 
     fn first_guess(&self, _x: &[f64], resolution: f64) -> Vec<f64> {

@@ -71,10 +71,18 @@ pub(super) struct DataFit {
     pub subject: Subject,
     /// Present if the noise sd is left to empirical Bayes: the least that it may be.
     pub least_noise_sd: Option<f64>,
-    /// A lower bound that the likelihood sets on every pixel.
-    pub floor: Option<f64>,
+    pub floor: Option<Floor>,
     /// Values that the model keeps in memory.
     pub size: usize,
+}
+
+/// What photon noise asks of the prior.
+#[derive(Clone, Copy)]
+pub(super) struct Floor {
+    /// A lower bound on every pixel.
+    pub level: f64,
+    /// The least roughness that the counts could tell from none.
+    pub roughness: f64,
 }
 
 pub(super) enum Form {

@@ -3,7 +3,7 @@
 use ndarray::ArrayD;
 
 use super::decisions::Decisions;
-use super::parts::{DataFit, Form, Problem, Subject};
+use super::parts::{DataFit, Floor, Form, Problem, Subject};
 use super::values::{bound_keys, for_each, intervals};
 use crate::error::{Error, Result};
 use crate::model::{LessGradientNorm, Model, Modes, Units};
@@ -19,8 +19,7 @@ struct Setting {
     units: Units,
     /// The shape of the points that the prior covers. Any further coordinates come last, and have a flat prior.
     covered: Vec<usize>,
-    /// A lower bound that the likelihood sets on every pixel.
-    floor: Option<f64>,
+    floor: Option<Floor>,
 }
 
 pub(super) fn complete(
@@ -53,7 +52,8 @@ pub(super) fn complete(
         }
         PriorKind::Adaptive { tail, bounds } => {
             check_field(&setting.units.scene(), "prior.scale", strength)?;
-            bounded(Adaptive::new(&setting.units.scene(), strength, tail), &bounds, &mut setting)?
+            let prior = Adaptive::new(&setting.units.scene(), strength, tail);
+            bounded(prior.with_least_scale(floor.map(|floor| floor.roughness)), &bounds, &mut setting)?
         }
     };
     let mut target = Target { model: setting.model, prior, beta };
@@ -73,7 +73,7 @@ pub(super) fn complete(
     Ok(Problem { target, units: setting.units, subject, unknowns, size })
 }
 
-fn setting(form: Form, floor: Option<f64>, kind: &PriorKind, decisions: &mut Decisions) -> Result<Setting> {
+fn setting(form: Form, floor: Option<Floor>, kind: &PriorKind, decisions: &mut Decisions) -> Result<Setting> {
     let (mut model, space, frame) = match form {
         Form::Vector { model, units, penalised } => {
             return Ok(Setting { model, units, covered: vec![penalised], floor });
@@ -137,7 +137,7 @@ fn wavelet(
 /// `term` gives a point's term, which both parts of a complex one share. This adds its bounds.
 fn terms(bounds: &BoundsSpec, setting: &mut Setting, term: impl Fn(usize) -> Term) -> Result<Vec<Term>> {
     let Setting { model, units, covered, floor } = setting;
-    let intervals = intervals(bounds, *floor, covered)?;
+    let intervals = intervals(bounds, floor.map(|floor| floor.level), covered)?;
     let points: Vec<usize> = (0..intervals.len()).collect();
     let points =
         units.frame.map_or(points.clone(), |frame| frame.extend(&points)).repeat(units.space.parts());

@@ -9,7 +9,7 @@ mod psf;
 use ndarray::{Array2, ArrayD};
 
 use super::decisions::Decisions;
-use super::parts::{DataFit, Form, ImageData, Subject};
+use super::parts::{DataFit, Floor, Form, ImageData, Subject};
 use super::values::held_out;
 use crate::analysis::readings::{Layout, Readings};
 use crate::error::{Error, Result};
@@ -21,7 +21,7 @@ use crate::math::vector::scale;
 use crate::model::Measurement;
 use crate::operator::{Gains, Operator};
 use crate::spec::{Forward, ImageSpec, NoiseLevel, NoiseSpec, Observed, Storage, Tails};
-use noise::Noise;
+use noise::{Noise, least_roughness};
 use optics::{Optics, Path};
 
 /// A prior that `keeps_texture` is not convex, so it also wants a good start.
@@ -213,14 +213,16 @@ impl Exposure {
         self.optics.is_positive().then(|| frame.map_or(image.clone(), |frame| frame.extend(&image)))
     }
 
-    /// The least that a pixel can be.
-    fn floor(&self) -> Result<Option<f64>> {
-        match self.noise.camera() {
-            Some(camera) if camera.offset != 0.0 && !self.optics.is_camera() => {
-                Err(Error::in_key("model.offset", "must be 0 with a matrix; subtract it from the data"))
-            }
-            camera => Ok(camera.map(|camera| camera.offset / self.optics.throughput())),
+    fn floor(&self, rough: Option<&Array2<f64>>) -> Result<Option<Floor>> {
+        let Some((camera, rough)) = self.noise.camera().zip(rough) else { return Ok(None) };
+        if camera.offset != 0.0 && !self.optics.is_camera() {
+            return Err(Error::in_key("model.offset", "must be 0 with a matrix; subtract it from the data"));
         }
+        let throughput = self.optics.throughput();
+        Ok(Some(Floor {
+            level: camera.offset / throughput,
+            roughness: least_roughness(camera, rough) / throughput,
+        }))
     }
 
     /// Aᵀz, scaled, without any whitening.
@@ -266,7 +268,7 @@ impl Exposure {
             .then(|| self.noise.rough(self.picture.view()));
         let model = Measurement::boxed(operator, data, self.noise.family(rough.as_ref()))
             .with_clipped(clipped)
-            .with_guess(rough.and_then(|rough| self.guess(&rough)))
+            .with_guess(rough.as_ref().and_then(|rough| self.guess(rough)))
             .with_positive_operator(self.optics.is_positive());
 
         let Optics { space, frame, grid, mask, .. } = &self.optics;
@@ -299,7 +301,7 @@ impl Exposure {
         Ok(DataFit {
             size: 8 * model.operator().widest(),
             least_noise_sd: None,
-            floor: self.floor()?,
+            floor: self.floor(rough.as_ref())?,
             form: Form::Image(model, space.clone(), *frame),
             subject: Subject::Image(Box::new(data)),
         })

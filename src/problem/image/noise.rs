@@ -6,7 +6,7 @@ use super::guess::{box_means, medians};
 use crate::error::{Error, Result};
 use crate::fit::{Camera, Inspection};
 use crate::likelihood::{Detector, Gaussian, Poisson, Student};
-use crate::math::stats::{median, quantile};
+use crate::math::stats::{mean_and_variance, median, quantile};
 use crate::spec::{NoiseLevel, NoiseSpec, Storage, Tails};
 
 /// A rough picture averages over at least this many.
@@ -92,6 +92,14 @@ impl Noise {
     }
 }
 
+/// A share of the usual noise, since a flatter prior would smooth faint things away; but no more than a share of the
+/// darkest light, which a rougher one would push up from the bound.
+pub(super) fn least_roughness(camera: Camera, rough: &Array2<f64>) -> f64 {
+    let usual_sd = camera.variance(rough.mean().unwrap_or(0.0)).sqrt();
+    let darkest = quantile(rough.iter().copied(), 0.05) - camera.offset;
+    (0.06 * usual_sd).min(0.3 * darkest.max(0.01 * usual_sd))
+}
+
 fn estimate(inspection: &Inspection, keeps_texture: bool) -> Option<f64> {
     let from_patches = inspection.patch_sd().filter(|_| keeps_texture);
     from_patches.or_else(|| inspection.median_sd()).or_else(|| inspection.count_sd())
@@ -126,6 +134,10 @@ fn camera(
         offset: given.offset.map(|offset| if offset.abs() < 1.0 { offset } else { storage.scaled(offset) }),
         read_noise: given.read_noise.map(|sd| storage.step(sd)),
     };
+    let (mean, variance) = mean_and_variance(&picture.iter().copied().filter(|value| !value.is_nan()).collect::<Vec<_>>());
+    if given.offset.is_some_and(|offset| offset > mean + 0.5 * variance.sqrt()) {
+        return Err(Error::in_key("model.offset", "is above the picture's mean, which leaves it no photons; lower it"));
+    }
     // Zeros are data here, but a pile at the top is not.
     let unsaturated = inspection.map(Inspection::unsaturated);
     let camera =

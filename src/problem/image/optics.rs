@@ -49,10 +49,6 @@ impl Optics {
         matches!(self.path, Path::Camera { .. })
     }
 
-    pub(super) fn spread(&self) -> Option<&Spread> {
-        if let Path::Camera { spread, .. } = &self.path { spread.as_ref() } else { None }
-    }
-
     /// Whether light only adds.
     pub(super) fn is_positive(&self) -> bool {
         match &self.path {
@@ -61,9 +57,14 @@ impl Optics {
         }
     }
 
-    /// What a camera observes of an even scene of 1.
+    /// The mean that is observed of an even scene of 1.
     pub(super) fn throughput(&self) -> f64 {
-        self.spread().map_or(1.0, |spread| spread.weights.sum())
+        match &self.path {
+            Path::Camera { spread, .. } => spread.as_ref().map_or(1.0, |spread| spread.weights.sum()),
+            Path::Matrix(matrix) => {
+                matrix.entries.iter().map(|entry| entry.2).sum::<f64>() / matrix.rows as f64
+            }
+        }
     }
 
     /// From the scene to those entries of the grid that are kept.
