@@ -9,13 +9,15 @@ export OPENBLAS_NUM_THREADS := 1
 .PHONY: demo build test test-cluster lint paper bench accuracy scaling
 .NOTPARALLEL:
 
-# The main job, with no MPI.
+# The main job and the same data under the adaptive prior, with no MPI.
 demo:
 	@scripts/packages.sh core
 	cargo build --release --locked
 	@mkdir -p out
 	$(PROGRAM) run jobs/mri-128.toml --out out/mri-128.h5 --force
 	$(PROGRAM) report out/mri-128.h5
+	$(PROGRAM) run jobs/mri-128-adaptive.toml --out out/mri-128-adaptive.h5 --force
+	$(PROGRAM) report out/mri-128-adaptive.h5
 
 # Both programs.
 build:
@@ -45,8 +47,14 @@ lint: .venv/tests
 paper: build .venv/tests
 	$(PYTHON) -m benches.paper
 
-accuracy scaling: build .venv/tests
-	$(PYTHON) -m benches.$@
+accuracy: build .venv/tests
+	@scripts/packages.sh peers
+	$(PYTHON) -m benches.accuracy
+	rm -rf out/real-pictures
+	$(PYTHON) -m benches.real_pictures
+
+scaling: build .venv/tests
+	$(PYTHON) -m benches.scaling
 
 bench: build .venv/benches
 	$(PYTHON) -m benches.speed

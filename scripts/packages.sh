@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the system packages that the named groups lack: core, mpi, test, lint, cluster.
+# Installs the system packages that the named groups lack: core, mpi, test, lint, cluster, peers.
 set -euo pipefail
 
 debian=() others=()
@@ -22,6 +22,9 @@ for group in "$@"; do
     cluster)
         debian+=(slurmctld slurmd slurm-client munge iproute2)
         others+=("Slurm, MUNGE and iproute2") ;;
+    peers)
+        debian+=(bart)
+        others+=("BART") ;;
     *)
         echo "$0: there is no group '$group'" >&2
         exit 2 ;;

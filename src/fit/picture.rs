@@ -238,7 +238,7 @@ fn floored(picture: ArrayView2<f64>, assumed: &Assumed) -> Option<Misfit> {
     if solid_share > 0.4 * share {
         let sd = rounded(assumed.sd.filter(|_| !assumed.is_sd_given && share >= ZEROED)?);
         let cause = format!(
-            "{} of the pixels were zeroed or filled in, with {value}, and show no noise",
+            "{} of the pixels were zeroed, filled in or cut off, at {value}, and show no noise",
             percent(share)
         );
         let cure = format!(

@@ -62,7 +62,7 @@ fn each_fault_is_named_first_with_its_key() {
     let photons = Poisson { gain: 0.002, offset: 0.05, read_noise: 0.004, dark: 1.0 };
     for (picture, wanted) in [
         (clean.mapv(|value| value.min(0.75)), "model.saturation"),
-        (clean.mapv(|value| (value - 0.15).max(0.0)), "model.black_level"),
+        (clean.mapv(|value| (value - 0.115).max(0.0)), "model.black_level"),
         (changed(&|row, column| if row < 30 { 0.0 } else { clean[[row, column]] }), "model.mask"),
         (
             changed(&|row, column| {

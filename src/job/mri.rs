@@ -28,12 +28,14 @@ pub(super) fn read(section: Section) -> Result<ModelSpec> {
     let kspace = stack(section, "kspace")?;
     let truth = stack(section, "truth")?;
     let mask = mask(section)?;
+    let estimator = estimator(section);
     let is_mask_simulated = kspace.is_none() && mask.is_none();
     Ok(ModelSpec::Mri(Box::new(MriSpec {
         kspace,
         truth,
         mask,
-        sensitivities: sensitivities(section)?,
+        sensitivities: if estimator.is_some() { None } else { stack(section, "sensitivities")? },
+        uses_espirit: estimator == Some("espirit"),
         fraction: is_mask_simulated
             .then(|| section.number_or("fraction", Numbers::Fraction, 0.25))
             .transpose()?,
@@ -44,12 +46,20 @@ pub(super) fn read(section: Section) -> Result<ModelSpec> {
     })))
 }
 
-fn sensitivities(section: Section) -> Result<Option<Array3<Complex64>>> {
-    if section.raw("sensitivities").is_none_or(|value| value.as_str() == Some("auto")) {
-        section.fill("sensitivities", "auto");
-        return Ok(None);
-    }
-    stack(section, "sensitivities")
+/// How the sensitivities are estimated, unless they are in a file.
+fn estimator(section: Section) -> Option<&'static str> {
+    let name = match section.raw("sensitivities").map_or(Some("auto"), |value| value.as_str())? {
+        "auto" => "auto",
+        // BART's users may well have a pair of files by that name.
+        "espirit"
+            if !Source::parse("espirit", &section.document.record.borrow().folder).files()[0].exists() =>
+        {
+            "espirit"
+        }
+        _ => return None,
+    };
+    section.fill("sensitivities", name);
+    Some(name)
 }
 
 fn mask(section: Section) -> Result<Option<Array3<bool>>> {

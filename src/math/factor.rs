@@ -31,6 +31,11 @@ pub(crate) fn triangular_factor(matrix: ArrayView2<f64>) -> Array2<f64> {
 
 /// A power of a symmetric matrix. `None` unless every eigenvalue is above `floor` times the largest.
 pub(crate) fn symmetric_power(matrix: &Array2<f64>, power: f64, floor: f64) -> Option<Array2<f64>> {
+    symmetric_map(matrix, |value, largest| if value > floor * largest { value.powf(power) } else { f64::NAN })
+}
+
+/// A symmetric matrix with each eigenvalue replaced. `map` is also given the largest, and may refuse with NaN.
+pub(crate) fn symmetric_map(matrix: &Array2<f64>, map: impl Fn(f64, f64) -> f64) -> Option<Array2<f64>> {
     let size = matrix.nrows();
     if size == 0 {
         return Some(matrix.clone());
@@ -51,10 +56,10 @@ pub(crate) fn symmetric_power(matrix: &Array2<f64>, power: f64, floor: f64) -> O
         Default::default(),
     )
     .ok()?;
-    (values[0] > floor * values[size - 1]).then(|| {
+    let mapped = ndarray::Array1::from_shape_fn(size, |index| map(values[index], values[size - 1]));
+    (!mapped.iter().any(|value| value.is_nan())).then(|| {
         let vectors = Array2::from_shape_fn((size, size), |at| vectors[at]);
-        let powers = ndarray::Array1::from_shape_fn(size, |index| values[index].powf(power));
-        product((&vectors * &powers).view(), vectors.t())
+        product((&vectors * &mapped).view(), vectors.t())
     })
 }
 

@@ -93,7 +93,7 @@ fn tilted_draws_and_normalizers_match_quadrature() {
 #[test]
 fn the_adaptive_prox_lowers_its_objective_and_nearly_levels_it() {
     let prior: &dyn Prior = &Adaptive::new(&Space::image(5, 6), 1.0, 0.1);
-    let h = 0.1;
+    let h = 0.02;
     let y = test_normals(1, 30);
     let mut prox = vec![0.0; 30];
     assert!(prior.envelope(&y, h, &mut prox) < prior.value(&y));

@@ -25,7 +25,17 @@ pub(super) fn build(
 ) -> Result<DataFit> {
     let shape @ [coils, rows, columns] = checked_shape(&spec)?;
     let mask = mask(&spec, shape, seed)?;
-    let MriSpec { kspace, truth, sensitivities, noise_sd, is_complex, tails, test_fraction, .. } = spec;
+    let MriSpec {
+        kspace,
+        truth,
+        sensitivities,
+        uses_espirit,
+        noise_sd,
+        is_complex,
+        tails,
+        test_fraction,
+        ..
+    } = spec;
     let is_measured = kspace.is_some();
     let is_sd_given = noise_sd.is_some();
     let has_phase = truth.iter().flatten().any(|value| value.im != 0.0);
@@ -56,7 +66,11 @@ pub(super) fn build(
     }
     if maps.is_none() && coils > 1 {
         let wanted = "a file of them: estimating needs a fully sampled centre of 5 × 5 or more";
-        maps = Some(scan.sensitivities().ok_or_else(|| Error::missing_key("model.sensitivities", wanted))?);
+        let estimated = maps
+            .insert(scan.sensitivities().ok_or_else(|| Error::missing_key("model.sensitivities", wanted))?);
+        if uses_espirit {
+            scan.refine_by_espirit(estimated);
+        }
     }
     let noise_sd = noise_sd.or_else(|| Some(scan.noise_sd()).filter(|sd| (1e-100..1e100).contains(sd)));
     let noise_sd = noise_sd.ok_or_else(|| {

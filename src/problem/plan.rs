@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::kernel::Kernel;
 use crate::model::Modes;
 use crate::sampler::exact::{Refiner, Solver};
+use crate::sampler::start::Start;
 use crate::sampler::{Flow, FlowOptions, Target};
 use crate::spec::{CheckpointSpec, KernelKind, RefineSpec, SamplerSpec, StartSpec};
 
@@ -68,15 +69,16 @@ impl Plan {
             decisions.record("refine.draws", pool.draws);
             Refinement { sweeps, is_auto, warmup, pool }
         });
+        let iterations = decisions.settle("sampler.iterations", sampler.iterations, usual_iterations);
         Ok(Self {
             seed,
             method: sampler.method.name,
             flow,
             kernel,
             particles,
-            iterations: decisions.settle("sampler.iterations", sampler.iterations, usual_iterations),
+            iterations,
             step: sampler.step,
-            start: sampler.start,
+            start: start(sampler.start, target, refinement.is_some()),
             refiner,
             refinement,
             checkpoint,
@@ -97,6 +99,16 @@ impl Plan {
 
     pub(crate) fn warmup(&self) -> usize {
         self.refinement.as_ref().map_or(0, |refinement| refinement.warmup)
+    }
+}
+
+/// Exact sweeps soon leave a rough start, but the flow alone would take thousands of iterations.
+fn start(given: StartSpec, target: &Target, is_refined: bool) -> StartSpec {
+    match given {
+        StartSpec::About { centre: Start::Auto, sd } if !is_refined && !target.prior.is_convex() => {
+            StartSpec::About { centre: Start::Mode, sd }
+        }
+        given => given,
     }
 }
 

@@ -27,6 +27,8 @@ pub(crate) struct MriSpec {
     pub kspace: Option<Array3<Complex64>>,
     pub truth: Option<Array3<Complex64>>,
     pub sensitivities: Option<Array3<Complex64>>,
+    /// Whether sensitivities that are not given come from ESPIRiT.
+    pub uses_espirit: bool,
     pub mask: Option<Array3<bool>>,
     /// The share that a simulated mask keeps, if there is neither a mask nor k-space.
     pub fraction: Option<f64>,

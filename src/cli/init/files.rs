@@ -56,9 +56,11 @@ pub(super) fn absolute(source: &Source) -> Result<String> {
 /// A `--set`, whose paths are relative to the working folder.
 pub(super) fn assignment(text: &str) -> Result<(String, Value)> {
     let (key, value) = parse_assignment(text)?;
-    let value = match value.as_str().filter(|&name| FILE_KEYS.contains(&key) && name != "auto") {
-        Some(name) => absolute(&Source::parse(name, Path::new("")))?.into(),
-        None => value,
-    };
+    let value =
+        match value.as_str().filter(|&name| FILE_KEYS.contains(&key) && !["auto", "espirit"].contains(&name))
+        {
+            Some(name) => absolute(&Source::parse(name, Path::new("")))?.into(),
+            None => value,
+        };
     Ok((key.into(), value))
 }

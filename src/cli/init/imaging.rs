@@ -56,7 +56,7 @@ pub(super) fn scan(draft: &mut Draft, source: &Source) -> Result<()> {
             );
             draft.set("model.kspace", absolute(source)?, "");
             draft.set("model.noise_sd", "auto", "");
-            draft.set("model.sensitivities", "auto", "from the centre of k-space, for several coils");
+            draft.set("model.sensitivities", "espirit", "from the centre of k-space, for several coils");
         }
     }
     Ok(())

@@ -134,9 +134,13 @@ fn camera(
         offset: given.offset.map(|offset| if offset.abs() < 1.0 { offset } else { storage.scaled(offset) }),
         read_noise: given.read_noise.map(|sd| storage.step(sd)),
     };
-    let (mean, variance) = mean_and_variance(&picture.iter().copied().filter(|value| !value.is_nan()).collect::<Vec<_>>());
+    let (mean, variance) =
+        mean_and_variance(&picture.iter().copied().filter(|value| !value.is_nan()).collect::<Vec<_>>());
     if given.offset.is_some_and(|offset| offset > mean + 0.5 * variance.sqrt()) {
-        return Err(Error::in_key("model.offset", "is above the picture's mean, which leaves it no photons; lower it"));
+        return Err(Error::in_key(
+            "model.offset",
+            "is above the picture's mean, which leaves it no photons; lower it",
+        ));
     }
     // Zeros are data here, but a pile at the top is not.
     let unsaturated = inspection.map(Inspection::unsaturated);

@@ -1,5 +1,7 @@
 //! Cartesian MRI: f(u) = ‖MFSu − z‖²/2σ², and what can be read off the k-space itself.
 
+mod espirit;
+
 use std::f64::consts::{PI, TAU};
 
 use bytemuck::{cast_slice, cast_slice_mut};
@@ -167,17 +169,19 @@ impl Scan {
         peak.is_some_and(|(radius, _)| radius > 0.9) && self.samples().map(lean).sum::<f64>() > 0.0
     }
 
-    /// Low-resolution coil images over their root sum of squares, from the fully sampled centre.
-    /// `None` if that centre is too small to show how the coils differ.
-    pub(crate) fn sensitivities(&self) -> Option<Vec<Complex64>> {
-        let rows = self.space.rows();
-        let columns = self.space.columns();
-        let pixels = self.space.points();
-        let offsets = |place: usize| {
-            [(place % pixels / columns).abs_diff(rows / 2), (place % columns).abs_diff(columns / 2)]
-        };
-        let gaps: Vec<[usize; 2]> =
-            (0..self.mask.len()).filter(|&place| !self.mask[place]).map(offsets).collect();
+    /// Of a place in k-space from zero frequency, in rows and in columns.
+    fn offsets(&self, place: usize) -> [usize; 2] {
+        let (rows, columns) = (self.space.rows(), self.space.columns());
+        [(place / columns % rows).abs_diff(rows / 2), (place % columns).abs_diff(columns / 2)]
+    }
+
+    /// Every sample whose offsets are below these is measured.
+    fn calibrated_reach(&self) -> [usize; 2] {
+        let (rows, columns) = (self.space.rows(), self.space.columns());
+        let gaps: Vec<[usize; 2]> = (0..self.mask.len())
+            .filter(|&place| !self.mask[place])
+            .map(|place| self.offsets(place))
+            .collect();
         let mut reach = [1, 1];
         for axis in [0, 1].repeat(15) {
             reach[axis] += 1;
@@ -187,13 +191,21 @@ impl Scan {
                 reach[axis] -= 1;
             }
         }
+        reach
+    }
+
+    /// Low-resolution coil images over their root sum of squares, from the fully sampled centre.
+    /// `None` if that centre is too small to show how the coils differ.
+    pub(crate) fn sensitivities(&self) -> Option<Vec<Complex64>> {
+        let pixels = self.space.points();
+        let reach = self.calibrated_reach();
         if reach[0].min(reach[1]) < 3 {
             return None;
         }
         let hann =
             |offset: usize, reach: usize| (PI / 2.0 * offset.min(reach) as f64 / reach as f64).cos().powi(2);
         let windowed = |(place, phase): (usize, Complex64)| {
-            let [row, column] = offsets(place);
+            let [row, column] = self.offsets(place);
             self.kspace[place] * phase.conj() * hann(row, reach[0]) * hann(column, reach[1])
         };
         let spectrum: Vec<_> = self.places().map(windowed).collect();
