@@ -26,9 +26,14 @@ from tests.reference.imaging import centred_fourier
 
 KEPT = ROOT / "out" / "real-pictures"
 HALVES = {"held-out": pictures.held_out_pictures, "tuning": pictures.tuning_pictures}
-# The job that `brwp init` wrote before the adaptive prior.
+# As `brwp init` of version 0.1.0 has it.
 TOTAL_VARIATION: Settings = {"prior.kind": "tv", "sampler.particles": 16, "refine.sweeps": 300}
-QUICK_TOTAL_VARIATION: Settings = {"prior.kind": "tv", "sampler.particles": 4, "refine.sweeps": 150, "refine.warmup": 30}
+QUICK_TOTAL_VARIATION: Settings = {
+    "prior.kind": "tv",
+    "sampler.particles": 4,
+    "refine.sweeps": 150,
+    "refine.warmup": 30,
+}
 
 Row = dict[str, float]
 
@@ -62,25 +67,36 @@ def measured(outside: Path) -> list[Problem]:
 
     def middle(kspace: np.ndarray) -> np.ndarray:
         inner = kspace[..., SIDE // 2 : -SIDE // 2, SIDE // 2 : -SIDE // 2]
-        return np.asarray(inner / np.linalg.norm(inverse_fourier(inner).reshape(-1, SIDE, SIDE), axis=0).max())
+        return np.asarray(
+            inner / np.linalg.norm(inverse_fourier(inner).reshape(-1, SIDE, SIDE), axis=0).max()
+        )
 
     head = middle(loadmat(outside / "mri" / "se_t1_sag_data.mat")["data"])
     coils = middle(centred_fourier(np.moveaxis(loadmat(outside / "mri" / "img_brain_4ch.mat")["img"], -1, 0)))
     sizes = np.linalg.norm(inverse_fourier(coils), axis=0)
     scattered = scan(np.random.default_rng(0).random((SIDE, SIDE)), 0, np.random.default_rng(1)) != 0
     return [
-        Problem("head, 1 coil, random", "measured", Acquisition("mri", head * scattered), inverse_fourier(head)),
+        Problem(
+            "head, 1 coil, random", "measured", Acquisition("mri", head * scattered), inverse_fourier(head)
+        ),
         Problem("brain, 4 coils, random", "measured", Acquisition("mri", coils * scattered), sizes, True),
-        Problem("brain, 4 coils, lines", "measured", Acquisition("mri", coils * pictures.lines(SIDE)), sizes, True),
+        Problem(
+            "brain, 4 coils, lines", "measured", Acquisition("mri", coils * pictures.lines(SIDE)), sizes, True
+        ),
     ]
 
 
 def sample(problem: Problem, settings: Settings, folder: Path) -> Row:
     data, given = problem.acquisition.save(folder)
     started = processor_seconds()
-    result = run_init(problem.acquisition.kind, data, {**given, **settings}, folder, flags=["--force", "--threads", 1])
+    result = run_init(
+        problem.acquisition.kind, data, {**given, **settings}, folder, flags=["--force", "--threads", 1]
+    )
     mean = result["summary/mean"]
-    was_mended = any(line.startswith(("noise ", "saturation", "black_level")) for line in (folder / "job.toml").read_text().splitlines())
+    was_mended = any(
+        line.startswith(("noise ", "saturation", "black_level"))
+        for line in (folder / "job.toml").read_text().splitlines()
+    )
     row = {
         "seconds": processor_seconds() - started,
         "psnr": problem.psnr(mean @ [1, 1j] if mean.ndim > 2 else mean),
@@ -151,7 +167,9 @@ def report(problems: Sequence[Problem], timed: Sequence[Problem]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["measured", *HALVES], help="measured, held-out or tuning")
+    parser.add_argument(
+        "parts", nargs="*", default=["measured", *HALVES], help="measured, held-out or tuning"
+    )
     parts = parser.parse_args().parts
     if "BRWP_DATA" not in os.environ:
         print("The real pictures are skipped: BRWP_DATA does not name a folder of outside data.")

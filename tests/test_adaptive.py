@@ -13,9 +13,24 @@ from tests.reference.adaptive import AdaptivePosterior
 from tests.reference.imaging import centred_fourier
 from tests.support import BLURRED, MRI, assert_agree, assert_same_bits, call, job, output, refusal, run
 
-ADAPTIVE = {"prior.kind": "adaptive", "sampler.iterations": 0, "sampler.particles": 8, "refine.sweeps": "auto"}
-SCAN = {"model.kind": "mri", "model.truth": "small.npy", "model.noise_sd": 0.02, "model.complex": True} | ADAPTIVE
-CAMERA = {"model.kind": "image", "model.truth": "small.npy", "model.psf": 1.0, "model.border": "open"} | ADAPTIVE
+ADAPTIVE = {
+    "prior.kind": "adaptive",
+    "sampler.iterations": 0,
+    "sampler.particles": 8,
+    "refine.sweeps": "auto",
+}
+SCAN = {
+    "model.kind": "mri",
+    "model.truth": "small.npy",
+    "model.noise_sd": 0.02,
+    "model.complex": True,
+} | ADAPTIVE
+CAMERA = {
+    "model.kind": "image",
+    "model.truth": "small.npy",
+    "model.psf": 1.0,
+    "model.border": "open",
+} | ADAPTIVE
 
 
 def small_denoising(rng):
@@ -33,7 +48,12 @@ def small_scan(rng):
     a = centred_fourier(np.eye(16).reshape(16, 4, 4))[:, kspace != 0].T
     z = kspace[kspace != 0]
     model = {"model.kind": "mri", "model.kspace": "z.npy"}
-    return model, np.block([[a.real, -a.imag], [a.imag, a.real]]), np.concatenate([z.real, z.imag]), truth.shape
+    return (
+        model,
+        np.block([[a.real, -a.imag], [a.imag, a.real]]),
+        np.concatenate([z.real, z.imag]),
+        truth.shape,
+    )
 
 
 @pytest.mark.parametrize("problem", [small_denoising, small_scan])
@@ -43,16 +63,26 @@ def test_chains_from_starts_far_apart_match_the_dense_sampler(problem):
     reference = AdaptivePosterior(a, z, 0.1, shape, scale=0.05, tail=0.04)
     unknown = (*shape, 2)[: 1 + reference.parts]
     np.save("start.npy", [rng.normal(level, sd, unknown) for level in (-5, 0, 1, 5) for sd in (0, 0.1, 1, 5)])
-    settings = {"model.noise_sd": 0.1, "prior.scale": 0.05, "sampler.init": "start.npy", "sampler.particles": 16}
+    settings = {
+        "model.noise_sd": 0.1,
+        "prior.scale": 0.05,
+        "sampler.init": "start.npy",
+        "sampler.particles": 16,
+    }
     result = run(model | ADAPTIVE | settings | {"refine.sweeps": 3000})
-    planes = lambda x: x.reshape(-1, shape[0] * shape[1], reference.parts).swapaxes(1, 2).reshape(-1, a.shape[1])  # noqa: E731
+
+    def planes(x):
+        return x.reshape(-1, shape[0] * shape[1], reference.parts).swapaxes(1, 2).reshape(-1, a.shape[1])
+
     potentials = reference.potential(planes(result.draws[:50]))
     np.testing.assert_allclose(result["sample_stats/potential"].ravel()[:50], potentials, rtol=1e-9)
     draws = reference.draws(40, 1000, rng)
     assert result["diagnostics/converged"]
     assert np.abs((planes(result["summary/mean"]) - draws.mean(0)) / draws.std(0)).max() < 0.06
     np.testing.assert_allclose(planes(result["summary/sd"])[0], draws.std(0), rtol=0.06)
-    ends = (planes(result["summary/quantiles"][[1, 5]]) - np.quantile(draws, [0.05, 0.95], axis=0)) / draws.std(0)
+    ends = (
+        planes(result["summary/quantiles"][[1, 5]]) - np.quantile(draws, [0.05, 0.95], axis=0)
+    ) / draws.std(0)
     assert np.abs(ends).max() < 0.15
 
 
@@ -89,10 +119,17 @@ def test_a_complex_image_has_the_summary_of_its_magnitude(draws):
 @pytest.mark.parametrize("kind", ["image", "mri"])
 def test_held_out_measurements_tell_right_error_bars_from_wrong_ones(kind):
     np.save("truth.npy", brain(64))
-    model = {"model.kind": kind, "model.test_fraction": 0.2} | ADAPTIVE | {"refine.sweeps": 60, "sampler.particles": 4}
+    model = (
+        {"model.kind": kind, "model.test_fraction": 0.2}
+        | ADAPTIVE
+        | {"refine.sweeps": 60, "sampler.particles": 4}
+    )
     right = run(model | {"model.truth": "truth.npy", "model.noise_sd": 0.05})
     assert 0.85 < right["metrics/test_cover"] < 0.96 and "held out" in right.stdout
-    assert right["metrics/test_rmse"] > 0.05 and right["metrics/test_cover_by_level"][8] == right["metrics/test_cover"]
+    assert (
+        right["metrics/test_rmse"] > 0.05
+        and right["metrics/test_cover_by_level"][8] == right["metrics/test_cover"]
+    )
     rng = np.random.default_rng(1)
     np.save("z.npy", scan(brain(64), 0.05, rng) if kind == "mri" else rng.normal(brain(64), 0.05))
     data = {"model.kspace" if kind == "mri" else "model.observed": "z.npy"}
@@ -103,7 +140,12 @@ def test_held_out_measurements_tell_right_error_bars_from_wrong_ones(kind):
 def test_held_out_pixels_do_not_reach_the_fit():
     z = np.random.default_rng(1).normal(brain(32), 0.05)
     np.save("z.npy", z)
-    settings = {"model.kind": "image", "model.observed": "z.npy", "model.noise_sd": 0.05, "model.test_fraction": 0.2}
+    settings = {
+        "model.kind": "image",
+        "model.observed": "z.npy",
+        "model.noise_sd": 0.05,
+        "model.test_fraction": 0.2,
+    }
     settings |= ADAPTIVE | {"refine.sweeps": 10}
     first = run(settings)
     is_held_out = first["diagnostics/residual"] == 0
@@ -115,10 +157,18 @@ def test_held_out_pixels_do_not_reach_the_fit():
 
 def test_a_lambda_for_each_band_narrows_the_error_bars():
     np.save("truth.npy", brain(64))
-    settings = MRI | {"model.truth": "truth.npy", "prior.lambda": "auto", "prior.levels": 3, "sampler.particles": 8}
+    settings = MRI | {
+        "model.truth": "truth.npy",
+        "prior.lambda": "auto",
+        "prior.levels": 3,
+        "sampler.particles": 8,
+    }
     refined = {"sampler.iterations": 0, "refine.sweeps": 60}
     one, each = (run(settings | refined | {"prior.per_band": flag}) for flag in (False, True))
-    assert each["parameters/lambda"].shape == (10,) and each["parameters/lambda"][-1] > 10 * each["parameters/lambda"][0]
+    assert (
+        each["parameters/lambda"].shape == (10,)
+        and each["parameters/lambda"][-1] > 10 * each["parameters/lambda"][0]
+    )
     assert each["metrics/interval_score"] < 0.6 * one["metrics/interval_score"]
     flow = run(settings | {"prior.per_band": True})
     assert flow["metrics/psnr"] > flow["metrics/psnr_back_projection"]
@@ -156,7 +206,12 @@ def test_auto_sweeps_stop_at_one_place_on_any_ranks_and_after_any_stop(model):
 
 
 def test_bounds_hold_under_total_variation_and_an_open_border():
-    settings = BLURRED | {"model.border": "open", "prior.lower": 0, "prior.upper": 0.8, "sampler.particles": 4}
+    settings = BLURRED | {
+        "model.border": "open",
+        "prior.lower": 0,
+        "prior.upper": 0.8,
+        "sampler.particles": 4,
+    }
     result = run(settings | {"sampler.iterations": 5, "refine.sweeps": 40})
     assert result["posterior/x"].shape[2:] == (23, 28) and 0 <= result.draws.min() < result.draws.max() <= 0.8
     assert result["metrics/psnr"] > psnr(result["data/back_projection"], result["data/truth"])

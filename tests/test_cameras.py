@@ -1,10 +1,10 @@
 """Pictures that break the plainest model end rightly through `brwp init`, or are said not to fit."""
 
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tomllib
 from astropy.io import fits
 from PIL import Image
 from scipy.signal import convolve2d
@@ -33,7 +33,11 @@ def through_init(case, settings=BRIEF):
     """The job's model, its result and its scores."""
     written = init(*inputs(case), Path())
     result = program.run(written, Path("out.h5"), settings, timeout=PATIENCE)
-    return tomllib.loads(written.read_text())["model"], result, score(result, np.load(CASES / case / "truth.npy"))
+    return (
+        tomllib.loads(written.read_text())["model"],
+        result,
+        score(result, np.load(CASES / case / "truth.npy")),
+    )
 
 
 def plainly(case):
@@ -72,13 +76,17 @@ def test_a_case_ends_in_its_right_picture(case, keys, least_psnr):
     [("poisson-noise", "gain", 0.0025), ("init-no-job-counts", "gain", 2), ("saturated", "saturation", 1)],
 )
 def test_a_case_is_covered_in_its_bright_and_its_dark_parts(case, key, bright):
-    model, result, scores = through_init(case, BRIEF | ({"refine.sweeps": 600} if case == "saturated" else {}))
+    model, result, scores = through_init(
+        case, BRIEF | ({"refine.sweeps": 600} if case == "saturated" else {})
+    )
     is_bright = np.load(CASES / case / "truth.npy") > bright
     assert key in model and result["diagnostics/fits"]
     assert min(scores.held[is_bright].mean(), scores.held[~is_bright].mean()) > 0.85
 
 
-@pytest.mark.parametrize(("case", "cause"), [("jpeg-deblur", "JPEG"), ("correlated-pixel-noise", "correlated")])
+@pytest.mark.parametrize(
+    ("case", "cause"), [("jpeg-deblur", "JPEG"), ("correlated-pixel-noise", "correlated")]
+)
 def test_smoothed_noise_gives_a_better_picture_and_a_warning(case, cause):
     _, result, scores = through_init(case)
     assert cause in Path("job.toml").read_text() and not result["diagnostics/fits"]
@@ -113,7 +121,10 @@ def test_a_plain_job_is_told_that_it_does_not_fit_and_never_to_sweep_more(case, 
 
 def test_kspace_whose_edge_hides_the_noise_does_not_fit():
     full = scan(brain(64), 0.02, np.random.default_rng(1), 1)
-    for kspace, cause in [(full * np.outer(*[np.hamming(64)] * 2), "filtered"), (np.where(abs(full) > 0.1, full, 1e-12), "round-off")]:
+    for kspace, cause in [
+        (full * np.outer(*[np.hamming(64)] * 2), "filtered"),
+        (np.where(abs(full) > 0.1, full, 1e-12), "round-off"),
+    ]:
         np.save("k.npy", kspace)
         assert cause in call("check", job({"model.kind": "mri", "model.kspace": "k.npy"})).stderr
 
@@ -125,7 +136,11 @@ def test_clean_data_raise_no_alarm(task):
         acquisition = instrument(truth, sd, np.random.default_rng(2))
         written = init(acquisition.kind, *acquisition.save(Path()), Path())
         model = tomllib.loads(written.read_text())["model"]
-        assert model["noise_sd"] == "auto" and "noise" not in model and "warning" not in call("check", written).stderr
+        assert (
+            model["noise_sd"] == "auto"
+            and "noise" not in model
+            and "warning" not in call("check", written).stderr
+        )
 
 
 @pytest.mark.parametrize("peak", [3, 30, 300])
@@ -143,7 +158,9 @@ def test_a_camera_is_described_in_stored_counts_or_in_scaled_units():
     counts = {"model.gain": 1, "model.offset": 100, "model.read_noise": 2}
     for given in (counts, {key: value / 65535 for key, value in counts.items()}):
         result = run(settings | given)
-        assert [65535 * result[key.replace("model.", "parameters/")] for key in counts] == pytest.approx([1, 100, 2])
+        assert [65535 * result[key.replace("model.", "parameters/")] for key in counts] == pytest.approx(
+            [1, 100, 2]
+        )
         assert result.draws.min() >= 100 / 65535 - 1e-15
 
 
@@ -151,7 +168,12 @@ def test_each_pixel_may_have_its_own_noise_sd():
     sds = np.where(np.arange(12).reshape(3, 4) % 3, 0.1, 0.5)
     z = np.random.default_rng(1).normal(size=sds.shape)
     np.save("sd.npy", sds), np.save("z.npy", z)
-    settings = {"model.kind": "image", "model.observed": "z.npy", "model.noise_sd": "sd.npy", "prior.basis": "pixel"}
+    settings = {
+        "model.kind": "image",
+        "model.observed": "z.npy",
+        "model.noise_sd": "sd.npy",
+        "prior.basis": "pixel",
+    }
     settings |= {"prior.lambda": 0, "sampler.iterations": 0, "refine.sweeps": 400}
     result = run(settings)
     np.testing.assert_allclose(result["summary/sd"], sds, rtol=0.03)
@@ -164,7 +186,9 @@ def test_each_pixel_may_have_its_own_noise_sd():
 
 def test_noise_that_was_clipped_at_black_is_taken_as_a_bound():
     truth = brain(64)
-    Image.fromarray(np.random.default_rng(1).normal(255 * truth, 12).round().clip(0, 255).astype("uint8")).save("z.png")
+    Image.fromarray(
+        np.random.default_rng(1).normal(255 * truth, 12).round().clip(0, 255).astype("uint8")
+    ).save("z.png")
     result = run_init("image", Path("z.png"), BRIEF, Path())
     assert "black_level = 0" in Path("job.toml").read_text() and result["diagnostics/fits"]
     assert abs(result["summary/mean"][truth == 0].mean()) < 0.5 * result["data/observed"][truth == 0].mean()
@@ -178,20 +202,32 @@ def test_an_open_border_is_the_valid_part_of_a_convolution():
     result = run(model | prior | {"sampler.iterations": 0, "refine.sweeps": 400})
     a = np.array([convolve2d(unit, psf, "valid").ravel() for unit in np.eye(35).reshape(35, 5, 7)]).T / 0.2
     covariance = np.linalg.inv(a.T @ a + np.eye(35))
-    mean, sd = (x.reshape(5, 7)[:4, 1:6] for x in (covariance @ a.T @ z.ravel() / 0.2, np.sqrt(np.diag(covariance))))
+    mean, sd = (
+        x.reshape(5, 7)[:4, 1:6] for x in (covariance @ a.T @ z.ravel() / 0.2, np.sqrt(np.diag(covariance)))
+    )
     np.testing.assert_allclose(result["summary/sd"], sd, rtol=0.03)
     assert np.abs((result["summary/mean"] - mean) / sd).max() < 0.05
 
 
 def test_transposed_weights_are_refused_with_both_shapes():
     folder = CASES / "weights-transposed"
-    message = refusal({"model.kind": "image", "model.observed": folder / "z.npy", "model.noise_sd": 0.1, "prior.weights": folder / "w.npy"})
+    message = refusal(
+        {
+            "model.kind": "image",
+            "model.observed": folder / "z.npy",
+            "model.noise_sd": 0.1,
+            "prior.weights": folder / "w.npy",
+        }
+    )
     assert "[10, 6]" in message and "[6, 10]" in message and "transpose" in message
 
 
 def test_init_marks_what_must_be_filled_in():
     np.save("flat.npy", np.ones((9, 9)))
-    for kind, data, key in [("mri", CASES / "init-no-job-no-centre" / "k.npy", "sensitivities"), ("image", "flat.npy", "noise_sd")]:
+    for kind, data, key in [
+        ("mri", CASES / "init-no-job-no-centre" / "k.npy", "sensitivities"),
+        ("image", "flat.npy", "noise_sd"),
+    ]:
         done = call("init", kind, data)
         assert done.returncode == 0 and tomllib.loads(done.stdout)["model"][key] == "FILL IN"
         assert f"model.{key} is filled in" in done.stderr and "line" not in done.stderr
@@ -206,7 +242,10 @@ def test_init_chooses_in_the_light_of_the_keys_that_are_set():
 
     assert written("prior.lambda=3")["prior"] == {"kind": "tv", "lambda": 3}
     assert written("prior.per_band=true", "model.noise=gaussian")["prior"]["kind"] == "l1"
-    assert written("model.psf=1.5", "seed=4", "checkpoint.every=9").items() >= {"seed": 4, "checkpoint": {"every": 9}}.items()
+    assert (
+        written("model.psf=1.5", "seed=4", "checkpoint.every=9").items()
+        >= {"seed": 4, "checkpoint": {"every": 9}}.items()
+    )
     assert "noise" not in written("model.noise_sd=1e-4")["model"]
     done = call("init", "image", CASES / "fits" / "z.fits", "--set", "model.bordr=open")
     assert done.returncode == 2 and "did you mean model.border" in done.stderr
@@ -231,7 +270,9 @@ def test_the_mean_and_sd_export_to_tiff_and_fits():
     result = run(plainly("fits") | {"refine.sweeps": 6})
     output("export", "out.h5", "--format", "tiff"), output("export", "out.h5", "--format", "fits")
     for name in ("mean", "sd"):
-        np.testing.assert_allclose(np.asarray(Image.open(f"out.{name}.tif")), result[f"summary/{name}"], rtol=1e-6)
+        np.testing.assert_allclose(
+            np.asarray(Image.open(f"out.{name}.tif")), result[f"summary/{name}"], rtol=1e-6
+        )
         np.testing.assert_array_equal(fits.getdata(f"out.{name}.fits"), result[f"summary/{name}"])
 
 

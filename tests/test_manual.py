@@ -39,7 +39,9 @@ def test_the_package_installs_a_working_program_without_mpi_linked():
     assert_agree(Result(Path("job.h5")), run(settings))
 
 
-@pytest.mark.parametrize(("page", "result"), [("table.md", "diabetes"), ("kspace.md", "scan")])
+@pytest.mark.parametrize(
+    ("page", "result"), [("table.md", "diabetes"), ("kspace.md", "scan"), ("photograph.md", "photo")]
+)
 def test_a_walk_through_works_outside_the_checkout(page, result, tmp_path, monkeypatch):
     Path("bin").mkdir()
     shutil.copy(BUILT / "brwp", "bin")

@@ -137,10 +137,11 @@ def test_an_image_report_shows_its_pictures_with_warnings_first():
     run(MRI | SHORT | {"refine.sweeps": 10})
     output("report", "out.h5", "--out", "page.html")
     dom, found = in_browser("page.html")
-    assert found == ["out.h5", "1", " ".join(["28"] * 10), "0"] and dom.count('class="colourbar"') == 10
+    assert found == ["out.h5", "1", " ".join(["28"] * 11), "0"] and dom.count('class="colourbar"') == 11
     assert (
         dom.index("has not converged") < dom.index("<table")
         and "η(α)" in dom
+        and "stated cover" in dom
         and "Refinement: mean of f + g" in dom
     )
 

@@ -20,10 +20,14 @@ def write(path: Path, by_coil: np.ndarray) -> None:
 
 def bart(folder: Path, *arguments: object) -> None:
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
-    subprocess.run(["bart", *map(str, arguments)], cwd=folder, env=environment, check=True, capture_output=True)
+    subprocess.run(
+        ["bart", *map(str, arguments)], cwd=folder, env=environment, check=True, capture_output=True
+    )
 
 
-def best_psnr(kspace: np.ndarray, maps: np.ndarray | None, psnr: Callable[[np.ndarray], float], folder: Path) -> float:
+def best_psnr(
+    kspace: np.ndarray, maps: np.ndarray | None, psnr: Callable[[np.ndarray], float], folder: Path
+) -> float:
     """Several coils with no maps get those of `ecalib`. λ climbs in steps of 2, then of √2."""
     write(folder / "kspace", kspace)
     if maps is None and kspace.ndim > 2:

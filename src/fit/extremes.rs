@@ -7,6 +7,8 @@ use crate::math::stats::sort;
 /// How far a spike stands beyond its neighbours: in sds of the noise, and in their own spread.
 const SPIKE_SDS: f64 = 6.0;
 const SPIKE_SPREADS: f64 = 2.0;
+/// The same, where the texture may be as fine as a pixel.
+const SPIKE_SPREADS_IF_SHARP: f64 = 4.0;
 
 type Place = (usize, usize);
 
@@ -29,6 +31,7 @@ fn neighbours<'a>(
 /// `sd` gives the noise at a brightness. One neighbour may be a spike too. Where few are measured, those of a blurred
 /// picture may be sought further off.
 pub(super) fn spikes(picture: ArrayView2<f64>, is_blurred: bool, sd: impl Fn(f64) -> f64) -> Vec<Place> {
+    let spreads = if is_blurred { SPIKE_SPREADS } else { SPIKE_SPREADS_IF_SHARP };
     let mut around = Vec::with_capacity(24);
     let mut is_spike = |place: Place, value: f64| {
         for reach in 1..=1 + usize::from(is_blurred) {
@@ -38,7 +41,7 @@ pub(super) fn spikes(picture: ArrayView2<f64>, is_blurred: bool, sd: impl Fn(f64
                 sort(&mut around);
                 let [low, high] = [around[1], around[around.len() - 2]];
                 let excess = (value - high).max(low - value);
-                return excess > SPIKE_SDS * sd(high.max(value)) && excess > SPIKE_SPREADS * (high - low);
+                return excess > SPIKE_SDS * sd(high.max(value)) && excess > spreads * (high - low);
             }
         }
         false

@@ -93,7 +93,11 @@ impl Level {
 
     fn of_flattest(patches: &[Patch]) -> Self {
         let share = (FLATTEST_SHARE * patches.len() as f64) as usize;
-        let count = share.max(FEWEST_FLAT.min(patches.len().div_ceil(2)));
+        Self::of_first(patches, share.max(FEWEST_FLAT.min(patches.len().div_ceil(2))))
+    }
+
+    /// In order of texture.
+    fn of_first(patches: &[Patch], count: usize) -> Self {
         let mut patches = patches.to_vec();
         patches.select_nth_unstable_by(count - 1, |a, b| a.texture.total_cmp(&b.texture));
         Self::of(&patches[..count])
@@ -169,6 +173,10 @@ impl Patches {
 
     pub(super) fn flattest(&self) -> Level {
         Level::of_flattest(&self.patches)
+    }
+
+    pub(super) fn flatter_half(&self) -> Level {
+        Level::of_first(&self.patches, self.patches.len() / 2)
     }
 
     /// The flattest of each brightness, from the darkest.

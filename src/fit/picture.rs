@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView2};
 
 use super::extremes::{Pile, spikes};
 use super::misfit::{Misfit, percent, rounded};
-use super::patches::Patches;
+use super::patches::{Level, Patches};
 use super::photons::{Camera, growth, lattice};
 use crate::math::stats::{mean_and_variance, median};
 
@@ -102,11 +102,16 @@ impl<'a> Inspection<'a> {
         let mut despiked = self.picture.to_owned();
         spikes.iter().for_each(|&place| despiked[place] = f64::NAN);
 
-        let mut misfits = Vec::from_iter(saturated(despiked.view(), assumed));
+        // Dead or hot pixels may share one value too.
+        let pile = |side: f64| {
+            let whole = Pile::find(self.picture, side)?;
+            Pile::find(despiked.view(), side).filter(|rest| rest.share > 0.7 * whole.share)
+        };
+        let mut misfits = Vec::from_iter(pile(1.0).and_then(|pile| saturated(pile, assumed)));
         misfits.extend(growing.map(|(_, misfit)| misfit));
         if camera.is_none() {
-            misfits.extend(floored(despiked.view(), assumed));
             misfits.extend(self.smoothed(assumed));
+            misfits.extend(pile(-1.0).and_then(|pile| floored(pile, assumed)));
         }
         misfits.extend(self.outliers(&spikes, assumed, camera.is_some()));
         misfits
@@ -177,23 +182,28 @@ impl<'a> Inspection<'a> {
     fn smoothed(&self, assumed: &Assumed) -> Option<Misfit> {
         let sd = assumed.sd?;
         let level = self.patches.as_ref().map(Patches::flattest);
-        let is_correlated = level.is_some_and(|level| {
-            level.bands.middle > CORRELATED.max((6.0 / level.freedom.sqrt()).exp()) * level.bands.fine
-        });
+        let is_correlated =
+            self.patches.as_ref().is_some_and(|patches| is_correlated(patches, assumed.is_blurred));
         let cause = match (assumed.is_lossy, is_correlated) {
             (true, _) => "JPEG compression has smoothed the noise, and hides its size",
             (_, true) => {
-                "the noise is correlated between pixels, as after filtering, resizing or compression"
+                "the noise is correlated between pixels, as after filtering or resizing, or lost in fine texture"
             }
             _ => return None,
         };
         let rounding = lattice(self.picture).map_or(0.0, |(_, step)| step * step / 12.0);
         let coarse =
             level.map(|level| rounded(level.bands.coarse.max(level.bands.middle).max(rounding).sqrt()));
+        // What is uneven, or makes up much of the picture's own spread, may well be texture.
+        let is_noise = |coarse: &f64| {
+            let is_small = *coarse > 0.0 && *coarse < 0.35 * mean_and_variance(&self.values()).1.sqrt();
+            is_small && (assumed.is_lossy || self.patches.as_ref().is_some_and(is_even))
+        };
+        let coarse = coarse.filter(is_noise);
         if assumed.is_sd_given && coarse.is_none_or(|coarse| sd > 0.7 * coarse) {
             return None;
         }
-        Some(match coarse.filter(|&coarse| coarse > 0.0) {
+        Some(match coarse {
             Some(coarse) => {
                 let cure = format!(
                     "use the raw picture, or set model.noise_sd = {coarse}, its size at coarser scales"
@@ -203,6 +213,18 @@ impl<'a> Inspection<'a> {
             None => Misfit::new(cause, "use the raw picture, or give model.noise_sd"),
         })
     }
+}
+
+/// A blurred scene has more at middle frequencies too, but unevenly, and far more still at coarse ones.
+fn is_correlated(patches: &Patches, is_blurred: bool) -> bool {
+    let Level { bands, freedom } = patches.flattest();
+    let is_coloured = bands.middle > CORRELATED.max((6.0 / freedom.sqrt()).exp()) * bands.fine;
+    is_coloured && (!is_blurred || (is_even(patches) && bands.coarse < 6.0 * bands.middle))
+}
+
+/// Whether the middle frequencies are alike from place to place, as noise is and texture seldom.
+fn is_even(patches: &Patches) -> bool {
+    patches.flatter_half().bands.middle < 1.4 * patches.flattest().bands.middle
 }
 
 /// Gaussian noise may have the variance of counts by chance at one brightness, but not at several, nor with many zeros.
@@ -222,8 +244,8 @@ fn counter(picture: ArrayView2<f64>) -> Option<Camera> {
         .then_some(camera)
 }
 
-fn saturated(picture: ArrayView2<f64>, assumed: &Assumed) -> Option<Misfit> {
-    let pile = Pile::find(picture, 1.0).filter(|pile| pile.share >= SATURATED && !assumed.is_censored[0])?;
+fn saturated(pile: Pile, assumed: &Assumed) -> Option<Misfit> {
+    let pile = Some(pile).filter(|pile| pile.share >= SATURATED && !assumed.is_censored[0])?;
     let cause = format!("{} of the pixels are saturated, at {}", percent(pile.share), pile.value);
     Some(
         Misfit::new(cause, format!("set model.saturation = {}", pile.value))
@@ -232,9 +254,8 @@ fn saturated(picture: ArrayView2<f64>, assumed: &Assumed) -> Option<Misfit> {
 }
 
 /// Noise that was cut off at black, or a region that was filled with it.
-fn floored(picture: ArrayView2<f64>, assumed: &Assumed) -> Option<Misfit> {
-    let pile = Pile::find(picture, -1.0).filter(|_| !assumed.is_censored[1])?;
-    let Pile { value, share, solid_share } = pile;
+fn floored(pile: Pile, assumed: &Assumed) -> Option<Misfit> {
+    let Pile { value, share, solid_share } = Some(pile).filter(|_| !assumed.is_censored[1])?;
     if solid_share > 0.4 * share {
         let sd = rounded(assumed.sd.filter(|_| !assumed.is_sd_given && share >= ZEROED)?);
         let cause = format!(

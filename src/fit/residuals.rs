@@ -64,12 +64,16 @@ impl Scores {
 
     fn outliers(&self) -> Option<Misfit> {
         let sizes = self.values.iter().filter(|score| !score.is_nan()).map(|score| score.abs());
-        let limit = OUTLYING * (median(sizes) / 0.6745).max(1.0);
+        // A sample of k-space is spread over every pixel, so it must hold a hundredth of the noise's power to matter.
+        let count = sizes.clone().count() / self.values.len_of(Axis(0));
+        let least =
+            if self.domain == Domain::Kspace { OUTLYING.max(0.1 * (count as f64).sqrt()) } else { OUTLYING };
+        let limit = least * (median(sizes) / 0.6745).max(1.0);
         let means = self.values.mean_axis(Axis(0))?;
         let mut outliers = means.indexed_iter().filter(|(_, mean)| mean.abs() > limit);
         let ((_, row, column), _) = outliers.next()?;
         let cause = format!(
-            "{} measurements are outliers, over {OUTLYING} sds from the fit; the first is at [{row}, {column}]",
+            "{} measurements are outliers, over {limit:.1} sds from the fit; the first is at [{row}, {column}]",
             1 + outliers.count()
         );
         Some(Misfit::new(cause, "set model.noise = \"student\", or leave them out with model.mask"))

@@ -66,7 +66,11 @@ fn each_fault_is_named_first_with_its_key() {
         (changed(&|row, column| if row < 30 { 0.0 } else { clean[[row, column]] }), "model.mask"),
         (
             changed(&|row, column| {
-                if (row * SIDE + column) % 101 == 0 { 2.0 + row as f64 } else { clean[[row, column]] }
+                if (row * SIDE + column).is_multiple_of(101) {
+                    2.0 + row as f64
+                } else {
+                    clean[[row, column]]
+                }
             }),
             "student",
         ),

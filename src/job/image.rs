@@ -72,9 +72,7 @@ fn noise(section: Section) -> Result<NoiseSpec> {
         }));
     };
     let level = match section.raw("noise_sd").and_then(|value| value.as_str()) {
-        Some(name)
-            if name.contains(|mark: char| mark == '.' || mark == '/') && name.parse::<f64>().is_err() =>
-        {
+        Some(name) if name.contains(['.', '/']) && name.parse::<f64>().is_err() => {
             let source = section.source("noise_sd")?.expect("it is there");
             Some(NoiseLevel::Each(observed(section, &source)?.values))
         }

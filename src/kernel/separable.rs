@@ -75,9 +75,8 @@ fn update_panel(y: &mut [Row], targets: &Range<usize>, terms: [Term; PANEL], h: 
         (prox, beta / 2.0 * (term.value(prox) + (prox - y) * (prox - y) * (0.5 / h)))
     };
     if terms.iter().all(|term| *term == terms[0]) {
-        vectorized!({
+        vectorized!([weigh] {
             let term = terms[0];
-            let weigh = weigh;
             let out = proxes.as_flattened_mut().iter_mut().zip(log_weights.as_flattened_mut());
             for ((prox, log_weight), &y) in out.zip(y.as_flattened()) {
                 (*prox, *log_weight) = weigh(&term, y);

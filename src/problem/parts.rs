@@ -27,7 +27,7 @@ pub(crate) enum Subject {
         names: Option<Vec<String>>,
         response: Response,
         test: Option<Rows>,
-        training: Option<Rows>,
+        training: Option<Box<Rows>>,
     },
     /// One row a component.
     Mixture {

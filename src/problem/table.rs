@@ -45,7 +45,7 @@ pub(super) fn network(table: TableSpec, hidden: &[usize], batch: usize, seed: u6
         names: None,
         response: Response::Network { layers, inputs, output },
         test,
-        training: Some(select(&rows.x, &rows.y, &scattered_indices(rows.y.len(), NOISE_ROWS))),
+        training: Some(Box::new(select(&rows.x, &rows.y, &scattered_indices(rows.y.len(), NOISE_ROWS)))),
     };
     Ok(DataFit { size: rows.x.len(), ..DataFit::plain(model, subject) })
 }

@@ -78,7 +78,7 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
             .map(|share| ("MC error", format!("{:.1} % of an sd in a typical mean", 100.0 * share))),
     );
     if let [Some(low), Some(middle), Some(high)] =
-        ["sd_ratio_low", "sd_ratio", "sd_ratio_high"].map(|name| diagnostic(name))
+        ["sd_ratio_low", "sd_ratio", "sd_ratio_high"].map(diagnostic)
     {
         facts.push((
             "sds moved",

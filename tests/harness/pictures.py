@@ -110,7 +110,9 @@ def photons(truth: np.ndarray, rng: np.random.Generator, is_blurred: bool) -> Ac
     """The truth is in photons."""
     if not is_blurred:
         return Acquisition("image", rng.poisson(truth))
-    return Acquisition("image", rng.poisson(convolve(truth, gaussian_psf(), mode="reflect")), {"psf": gaussian_psf()})
+    return Acquisition(
+        "image", rng.poisson(convolve(truth, gaussian_psf(), mode="reflect")), {"psf": gaussian_psf()}
+    )
 
 
 Instrument = Callable[[np.ndarray, float, np.random.Generator], Acquisition]

@@ -16,7 +16,7 @@ def roughness_forms(shape: tuple[int, int]) -> np.ndarray:
         return np.zeros(units.shape[-1])
 
     forms = []
-    for (down, right), row, column in itertools.product([(0, 1), (1, 0)], *map(range, shape)):
+    for (down, right), row, column in itertools.product([(0, 1), (1, 0)], range(shape[0]), range(shape[1])):
         ahead = stencil({(row + down, column + right): 1, (row, column): -1})
         behind = stencil({(row, column): 1, (row - down, column - right): -1})
         twists = [
@@ -31,7 +31,9 @@ def roughness_forms(shape: tuple[int, int]) -> np.ndarray:
 class AdaptivePosterior:
     """Of ‖Au − z‖²/2σ² + g(u). A complex u is its real parts, then its imaginary ones."""
 
-    def __init__(self, a: np.ndarray, z: np.ndarray, sd: float, shape: tuple[int, int], scale: float, tail: float) -> None:
+    def __init__(
+        self, a: np.ndarray, z: np.ndarray, sd: float, shape: tuple[int, int], scale: float, tail: float
+    ) -> None:
         self.a, self.z, self.scale = a / sd, z / sd, scale
         self.parts = a.shape[1] // (shape[0] * shape[1])
         self.forms = np.array([np.kron(np.eye(self.parts), form) for form in roughness_forms(shape)])
