@@ -11,6 +11,9 @@ const USUAL_SIZE: std::ops::Range<f64> = 0.7..1.35;
 const USUAL_CORRELATION: f64 = 0.2;
 const USUAL_COIL_RATIO: f64 = 1.6;
 const USUAL_COIL_CORRELATION: f64 = 0.5;
+/// The side of a tile, and the standard errors by which its residuals must be too large or too alike.
+const TILE: usize = 16;
+const TILE_ERRORS: f64 = 7.5;
 /// In sds. Gaussian noise passes it once in 10¹⁰ measurements.
 const OUTLYING: f64 = 6.5;
 
@@ -37,6 +40,14 @@ fn mean_product(first: ArrayView4<f64>, second: ArrayView4<f64>) -> (f64, usize)
     (total / count as f64, count / first.len_of(Axis(0)))
 }
 
+/// The same of each score with the one below it, and with the one beside it.
+fn lagged(values: ArrayView4<f64>) -> [(f64, usize); 2] {
+    [
+        mean_product(values.slice(s![.., .., 1.., ..]), values.slice(s![.., .., ..-1, ..])),
+        mean_product(values.slice(s![.., .., .., 1..]), values.slice(s![.., .., .., ..-1])),
+    ]
+}
+
 impl Scores {
     /// For a picture each pixel's mean score, and for k-space each point's root mean square; 0 if it was not measured.
     pub(crate) fn map(&self) -> Array2<f64> {
@@ -58,7 +69,10 @@ impl Scores {
             return Vec::from_iter(outliers);
         }
         Vec::from_iter(
-            self.unlike_coils().or_else(|| self.wrong_size(is_robust)).or_else(|| self.correlated()),
+            self.unlike_coils()
+                .or_else(|| self.wrong_size(is_robust))
+                .or_else(|| self.correlated())
+                .or_else(|| self.patterned(is_robust)),
         )
     }
 
@@ -102,20 +116,42 @@ impl Scores {
     fn correlated(&self) -> Option<Misfit> {
         let values = self.values.view();
         let square = mean_product(values, values).0;
-        let lagged = [
-            mean_product(values.slice(s![.., .., 1.., ..]), values.slice(s![.., .., ..-1, ..])),
-            mean_product(values.slice(s![.., .., .., 1..]), values.slice(s![.., .., .., ..-1])),
-        ];
         let is_clear = |&(product, count): &(f64, usize)| {
             product / square > USUAL_CORRELATION + 3.0 / (count as f64).sqrt()
         };
-        let (product, _) = lagged.into_iter().find(is_clear).filter(|_| self.domain == Domain::Picture)?;
+        let (product, _) =
+            lagged(values).into_iter().find(is_clear).filter(|_| self.domain == Domain::Picture)?;
         let cause =
             format!("the residuals of neighbouring pixels are correlated, by {:.2}", product / square);
         Some(Misfit::new(
             cause,
             "use a picture that was not filtered or resized, or check model.psf and the prior's strength",
         ))
+    }
+
+    /// A wrong PSF shows only around the edges, which the whole picture would drown.
+    fn patterned(&self, is_robust: bool) -> Option<Misfit> {
+        let (.., rows, columns) = self.values.dim();
+        let is_patterned = |&(top, left): &(usize, usize)| {
+            let tile = self.values.slice(s![.., .., top..top + TILE, left..left + TILE]);
+            let (square, count) = mean_product(tile, tile);
+            let is_large = !is_robust && square > 1.0 + TILE_ERRORS * (2.0 / count as f64).sqrt();
+            let is_smooth = lagged(tile)
+                .iter()
+                .any(|&(product, count)| product / square > TILE_ERRORS / (count as f64).sqrt());
+            count >= TILE * TILE / 4 && (is_large || is_smooth)
+        };
+        let corners = ndarray::indices((rows / TILE, columns / TILE))
+            .into_iter()
+            .map(|(row, column)| (row * TILE, column * TILE));
+        let tiles: Vec<_> = corners.filter(is_patterned).collect();
+        let [(top, left), _, ..] = tiles[..] else { return None };
+        let cause = format!(
+            "the residuals show a pattern in {} tiles of {TILE} × {TILE} pixels, the first at [{top}, {left}]",
+            tiles.len()
+        );
+        let cure = "check model.psf and the prior's strength, or raise model.noise_sd to allow for a PSF that is not exact";
+        (self.domain == Domain::Picture).then(|| Misfit::new(cause, cure))
     }
 
     fn unlike_coils(&self) -> Option<Misfit> {

@@ -126,6 +126,9 @@ fn residuals_are_judged_by_size_tails_and_neighbours() {
     };
     assert_eq!(cause(Domain::Picture, &|_, z| z), "");
     assert_eq!(cause(Domain::Kspace, &|_, z| z), "");
+    let in_two_tiles =
+        |[.., row, column]: [usize; 4], z: f64| if row < 16 && column < 32 { 1.45 * z } else { z };
+    assert!(cause(Domain::Picture, &in_two_tiles).contains("pattern in 2 tiles"));
     assert!(cause(Domain::Picture, &|_, z| 0.5 * z).contains("times as large"));
     assert!(
         cause(Domain::Picture, &|[.., row, column], z| if (row, column) == (3, 5) { 9.0 } else { z })

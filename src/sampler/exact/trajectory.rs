@@ -23,6 +23,9 @@ const STRETCH: usize = 4;
 const UNTESTED_SWEEPS: usize = 24;
 const UNTESTED_STEP: f64 = 0.4;
 
+/// Shorter steps than those are made up for by more of them, up to this factor.
+const MOST_LENGTHENING: f64 = 8.0;
+
 pub(super) struct Trajectory {
     /// D at a step of 1, over the family's precision.
     stiffness: Vec<f64>,
@@ -83,7 +86,10 @@ impl Update for Trajectory {
         let Context { target, tuning, jitter, is_warming, .. } = context;
         let is_tested = !is_warming || tuning.age >= UNTESTED_SWEEPS;
         let step_size = if is_tested { tuning.step_size } else { UNTESTED_STEP };
-        let steps = STRETCH * (1.0 + tuning.effort * (0.5 + jitter)) as usize;
+        let steps = STRETCH
+            * (1.0
+                + tuning.effort * (0.5 + jitter) * (UNTESTED_STEP / step_size).clamp(1.0, MOST_LENGTHENING))
+                as usize;
         let family = target.model.measurement().expect("chosen for this ability").family();
         let mut precisions = scratch_copy(&self.stiffness);
         scale(&mut precisions, target.beta * family.precision() / (step_size * step_size));
