@@ -165,10 +165,45 @@ def report(problems: Sequence[Problem], timed: Sequence[Problem]) -> None:
     print(f"Of {len(solved)} runs, {converged:.0f} converged and {alarms:.0f} raised an alarm.\n", flush=True)
 
 
+def count_photons(truth: np.ndarray, peak: int) -> list[float]:
+    """The cover of the brighter half of the pixels, and of the darker."""
+    with tempfile.TemporaryDirectory() as temporary:
+        acquisition = Acquisition("image", np.random.default_rng(peak).poisson(peak * truth))
+        data, _ = acquisition.save(Path(temporary))
+        result = run_init("image", data, {"model.noise": "poisson"}, Path(temporary), flags=["--threads", 1])
+    held, is_bright = score(result, peak * truth).held, truth > np.median(truth)
+    return [held[is_bright].mean(), held[~is_bright].mean()]
+
+
+def report_photons(outside: Path) -> None:
+    """At 64 × 64, on a background of a twentieth of the peak."""
+    rows = []
+    with ProcessPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        runs = {
+            name: {
+                peak: pool.submit(count_photons, 0.05 + 0.95 * truth.reshape(64, 2, 64, 2).mean((1, 3)), peak)
+                for peak in (3, 30, 300)
+            }
+            for name, truth in pictures.held_out_pictures(outside).items()
+        }
+        for name, covers in runs.items():
+            rows.append(
+                {"picture": name}
+                | {
+                    f"{peak} photons": "{:.0%}, {:.0%}".format(*cover.result())
+                    for peak, cover in covers.items()
+                }
+            )
+    print(markdown(rows))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", default=["measured", *HALVES], help="measured, held-out or tuning"
+        "parts",
+        nargs="*",
+        default=["photons", "measured", *HALVES],
+        help="photons, measured, held-out or tuning",
     )
     parts = parser.parse_args().parts
     if "BRWP_DATA" not in os.environ:
@@ -177,6 +212,9 @@ def main() -> None:
     outside = Path(os.environ["BRWP_DATA"])
     KEPT.mkdir(parents=True, exist_ok=True)
     for part in parts:
+        if part == "photons":
+            report_photons(outside)
+            continue
         print(f"{part}: the adaptive prior, and in brackets total variation\n")
         problems = measured(outside) if part == "measured" else simulated(part, outside)
         # The second picture of each half is a brain.

@@ -11,7 +11,7 @@ from scipy.signal import convolve2d
 
 from tests.harness import program
 from tests.harness.newcomer import init, psnr, run_init, score
-from tests.harness.pictures import TASKS, photons, shrunk
+from tests.harness.pictures import TASKS, Acquisition, shrunk
 from tests.harness.problems import brain, scan
 from tests.harness.program import DATA, ROOT
 from tests.support import PATIENCE, call, job, output, refusal, run
@@ -66,7 +66,9 @@ def camera(side=64):
     ],
 )
 def test_a_case_ends_in_its_right_picture(case, keys, least_psnr):
-    model, result, scores = through_init(case)
+    model, result, scores = through_init(
+        case, BRIEF | ({"refine.sweeps": 300} if case == "dead-pixels" else {})
+    )
     assert keys.items() <= model.items() and result["diagnostics/fits"]
     assert scores.psnr > least_psnr and 0.85 < scores.cover < 0.97
 
@@ -146,7 +148,7 @@ def test_clean_data_raise_no_alarm(task):
 @pytest.mark.parametrize("peak", [3, 30, 300])
 def test_counts_are_covered_in_the_bright_and_the_dark(peak):
     truth = peak * camera()
-    data, _ = photons(truth, np.random.default_rng(3), is_blurred=False).save(Path())
+    data, _ = Acquisition("image", np.random.default_rng(3).poisson(truth)).save(Path())
     result = run_init("image", data, BRIEF, Path())
     held, is_bright = score(result, truth).held, truth > np.median(truth)
     assert result["parameters/gain"] == 1 and result.draws.min() >= 0

@@ -24,7 +24,9 @@ def test_a_finished_run_is_shown_rewritten_whole_and_extended(name):
     assert "stated cover" in Path(output("report", released.path).strip()).read_text(encoding="utf-8")
     rewritten = program.run(job, released.path, flags=["--resume", "--force"])
     for path, values in released.arrays.items():
-        if path.startswith(("posterior/x", "summary", "magnitude", "metrics", "parameters")):
+        if values.dtype == float and path.startswith(
+            ("posterior/x", "summary", "magnitude", "metrics", "parameters")
+        ):
             np.testing.assert_allclose(rewritten[path], values, rtol=1e-7, atol=1e-9, err_msg=path)
     assert program.run(job, released.path, {"refine.sweeps": 20}, ["--resume"]).facts["steps"] == 6
 

@@ -132,7 +132,7 @@ def test_scanner_units_change_no_draw_of_plain_gibbs():
 
 def test_several_coils_reconstruct_in_any_scanner_units():
     """Over-relaxed chains amplify rounding, so two runs agree only within their Monte Carlo error."""
-    truth, (small, large) = coil_scan()[0], scans_in_two_units({})
+    truth, (small, large) = coil_scan()[0], scans_in_two_units({"prior.kind": "tv"})
     zero_filled, mean = (
         np.linalg.norm(small[name], axis=2) for name in ("data/back_projection", "summary/mean")
     )
@@ -162,7 +162,7 @@ def test_uncentred_kspace_is_warned_of():
 )
 def test_measured_kspace_reconstructs(name, outside):
     brief = {"sampler.particles": 2, "refine.sweeps": 20, "refine.effort": 4} | (
-        {"prior.lambda": 12} if "brain" in name else {}
+        {"prior.kind": "tv", "prior.lambda": 12} if "brain" in name else {}
     )
     result = initialised("mri", outside / "mri" / name, settings=brief)
     mean, zero_filled = (

@@ -55,10 +55,10 @@ impl PoolPlan {
     }
 
     /// Values held for each chain, and values held by each rank.
-    pub(crate) fn footprint(&self, derived: usize) -> (f64, f64) {
+    pub(crate) fn footprint(&self, derived: usize, is_judged_midway: bool) -> (f64, f64) {
         let width = self.dimension + derived;
         let stored = if self.draws > 1 { self.draws as f64 * self.dimension as f64 } else { 0.0 };
-        let monitor = self.monitor_length * (self.monitored.len() + 1);
+        let monitor = (1 + usize::from(is_judged_midway)) * self.monitor_length * (self.monitored.len() + 1);
         let histogram = usize::from(self.has_histogram) * (histogram::WIDTH + 2) * width;
         (stored + (2 * width + monitor) as f64, histogram as f64)
     }
@@ -197,22 +197,9 @@ impl Pool {
         }
     }
 
-    /// If the chains ended at `last`, in the user's units. Also gives the potentials of all ranks' monitored draws.
-    pub(crate) fn convergence(
-        &self,
-        team: Team,
-        last: &Array2<f64>,
-        potentials: &[f64],
-    ) -> (Vec<Convergence>, Vec<f64>) {
-        let watched = concatenate![
-            Axis(1),
-            aview1(potentials).insert_axis(Axis(1)),
-            last.select(Axis(1), &self.monitored)
-        ];
-        let (monitor, length) = self.monitor.clone().close(watched);
-        let monitored = Team { shards: &team.shards.times(length), ..team };
-        let convergence = Convergence::of_columns(monitored, monitor.view(), length);
-        (convergence, team.comm.gather_rows(monitored.shards, &monitor.column(0).to_vec(), 1))
+    /// If the chains ended at `last`, in the user's units. It copies the monitored draws.
+    pub(crate) fn convergence(&self, team: Team, last: &Array2<f64>, potentials: &[f64]) -> Vec<Convergence> {
+        judge(team, self.monitor.clone(), &self.monitored, last, potentials).0
     }
 
     /// Pools the chains' last positions, which have these potentials.
@@ -226,7 +213,7 @@ impl Pool {
         let units = derived.units;
         self.add(team, &x, derived, None, None);
         let last = in_user_units(x, units);
-        let (convergence, all_potentials) = self.convergence(team, &last, potentials);
+        let (convergence, all_potentials) = judge(team, self.monitor, &self.monitored, &last, potentials);
         let potentials = aview1(potentials).insert_axis(Axis(1));
         let (x, each) = self.draws.close(last);
         let potentials = self.potentials.close(potentials.to_owned()).0.into_iter().collect();
@@ -300,6 +287,22 @@ impl Pool {
         }
         Ok(pool)
     }
+}
+
+/// Closes the `monitor` with the chains' `last` draws. Also gives the potentials of all ranks' monitored draws.
+fn judge(
+    team: Team,
+    monitor: Thinned,
+    monitored: &[usize],
+    last: &Array2<f64>,
+    potentials: &[f64],
+) -> (Vec<Convergence>, Vec<f64>) {
+    let watched =
+        concatenate![Axis(1), aview1(potentials).insert_axis(Axis(1)), last.select(Axis(1), monitored)];
+    let (monitor, length) = monitor.close(watched);
+    let team = Team { shards: &team.shards.times(length), ..team };
+    let convergence = Convergence::of_columns(team, monitor.view(), length);
+    (convergence, team.comm.gather_rows(team.shards, &monitor.column(0).to_vec(), 1))
 }
 
 /// From each chain's mean and sum of squares over `count` sweeps. The chains are independent, so the scatter of

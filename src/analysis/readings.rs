@@ -38,6 +38,15 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    fn checked_draws(&self) -> usize {
+        (MOST_VALUES / self.shape.iter().product::<usize>()).clamp(1, CHECKED_DRAWS)
+    }
+
+    /// Values held while the residuals are checked.
+    pub(crate) fn footprint(&self) -> usize {
+        (2 * self.checked_draws() + 1) * self.shape.iter().product::<usize>()
+    }
+
     /// Of the first particles. `unmerged` stands in for the model's own measurements.
     pub(crate) fn scores(
         &self,
@@ -48,7 +57,7 @@ impl Layout {
         units: &Units,
     ) -> Scores {
         let len: usize = self.shape.iter().product();
-        let shards = team.shards.first((MOST_VALUES / len).clamp(1, CHECKED_DRAWS));
+        let shards = team.shards.first(self.checked_draws());
         let data = unmerged.map_or(model.data(), |readings| &readings.data);
         let mut own = Vec::new();
         for (particle, x) in shards.range(team.comm.rank()).zip(flat(x).chunks(x.ncols())) {

@@ -224,7 +224,7 @@ fn is_correlated(patches: &Patches, is_blurred: bool) -> bool {
 
 /// Whether the middle frequencies are alike from place to place, as noise is and texture seldom.
 fn is_even(patches: &Patches) -> bool {
-    patches.flatter_half().bands.middle < 1.4 * patches.flattest().bands.middle
+    patches.flatter_half().bands.middle < 1.6 * patches.flattest().bands.middle
 }
 
 /// Gaussian noise may have the variance of counts by chance at one brightness, but not at several, nor with many zeros.

@@ -62,6 +62,10 @@ fn elastic_net(section: Section, is_image: bool) -> Result<PriorKind> {
 }
 
 fn adaptive(section: Section, _: bool) -> Result<PriorKind> {
+    if section.raw("lambda").is_some_and(|value| !value.is_str()) {
+        return Err(section
+            .fault("lambda", "does not go with the adaptive prior; remove it, or set prior.kind = \"tv\""));
+    }
     let tail = section.number_or("tail", Numbers::Positive, Adaptive::USUAL_TAIL)?;
     Ok(PriorKind::Adaptive { tail, bounds: bounds(section)? })
 }

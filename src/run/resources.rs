@@ -30,10 +30,12 @@ impl Needs {
         let own = plan.particles.div_ceil(ranks) as f64;
         let d = dimension as f64;
         let pool = plan.refinement.as_ref().map(|refinement| &refinement.pool);
-        let (pooled, histogram) = pool.map_or((0.0, 0.0), |pool| pool.footprint(problem.derived().len()));
+        let (pooled, histogram) =
+            pool.map_or((0.0, 0.0), |pool| pool.footprint(problem.derived().len(), plan.stops_by_itself()));
         let for_each_particle = (plan.flow.copies() as f64 * d).max(d + pooled);
         // Summaries and work buffers go by the dimension; a tile of whole columns and the potentials by the count.
-        let shared = problem.size as f64 + histogram + (16 + 4 * threads) as f64 * d + 24.0 * n;
+        let residuals = problem.image().map_or(0, |data| data.layout.footprint());
+        let shared = (problem.size + residuals) as f64 + histogram + (16 + 4 * threads) as f64 * d + 24.0 * n;
         Self {
             shard: 8.0 * own * d,
             memory: 8.0 * (own * for_each_particle + shared) + OVERHEAD,

@@ -183,7 +183,7 @@ impl State {
             return false;
         };
         let potentials: Vec<f64> = rows(x).map(|x| target.potential(x)).collect();
-        let convergence = pool.convergence(team, &in_user_units(x.clone(), units), &potentials).0;
+        let convergence = pool.convergence(team, &in_user_units(x.clone(), units), &potentials);
         Convergence::doubt(judged(target, &convergence), self.metadata.sweeps).is_none()
     }
 

@@ -106,15 +106,6 @@ def plain_noise(truth: np.ndarray, sd: float, rng: np.random.Generator) -> Acqui
     return Acquisition("image", rng.normal(truth, sd))
 
 
-def photons(truth: np.ndarray, rng: np.random.Generator, is_blurred: bool) -> Acquisition:
-    """The truth is in photons."""
-    if not is_blurred:
-        return Acquisition("image", rng.poisson(truth))
-    return Acquisition(
-        "image", rng.poisson(convolve(truth, gaussian_psf(), mode="reflect")), {"psf": gaussian_psf()}
-    )
-
-
 Instrument = Callable[[np.ndarray, float, np.random.Generator], Acquisition]
 
 # Each with its low and its high noise sd.
