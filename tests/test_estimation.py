@@ -49,7 +49,7 @@ def test_a_signal_stops_the_estimation_and_other_ranks_finish_it():
 
 def test_a_signal_cuts_short_the_search_for_the_mode():
     np.save("large.npy", np.random.default_rng(0).random((700, 700)))
-    job(BLURRED | BRIEF | {"model.truth": "large.npy", "prior.lambda": "auto"})
+    job(BLURRED | BRIEF | {"model.truth": "large.npy", "model.observed": "large.npy", "prior.lambda": "auto"})
     process = launch()
     next(line for line in process.stderr if line.startswith("estimating"))
     process.send_signal(signal.SIGTERM)

@@ -23,9 +23,10 @@ pub(super) fn of_noise(
     storage: Storage,
     is_censored: [bool; 2],
 ) -> Vec<Misfit> {
+    let throughput = optics.throughput();
     // Light from one pixel must spread well past it, or a spike could be a star.
     let is_blurred = matches!(&optics.path, Path::Camera { spread: Some(spread), stride: [1, 1] }
-        if spread.weights.iter().all(|&weight| weight < 0.25 * optics.throughput()));
+        if spread.weights.iter().all(|&weight| weight < 0.25 * throughput));
     inspection.misfits(&Assumed {
         sd: if let Noise::Additive { sd, gains: None, .. } = noise { Some(*sd) } else { None },
         is_sd_given: matches!(noise, Noise::Additive { is_given: true, .. }),
