@@ -84,14 +84,27 @@ impl<'a> Inspection<'a> {
         self.picture.iter().copied().filter(|value| !value.is_nan()).collect()
     }
 
+    fn without(&self, places: &[(usize, usize)]) -> Array2<f64> {
+        let mut picture = self.picture.to_owned();
+        places.iter().for_each(|&place| picture[place] = f64::NAN);
+        picture
+    }
+
     /// The likeliest cause comes first.
     pub(crate) fn misfits(&self, assumed: &Assumed) -> Vec<Misfit> {
         if let Some(misfit) = self.wrong_units(assumed).or_else(|| self.round_off(assumed)) {
             return vec![misfit];
         }
-        let growing = self.growing().filter(|_| assumed.sd.is_some());
-        let camera = assumed.camera.or(growing.as_ref().map(|(camera, _)| *camera));
         let flat_sd = self.patch_sd().or(self.median_sd()).into_iter().chain(assumed.sd).reduce(f64::max);
+        let growing = assumed.sd.and_then(|_| self.growing()).and_then(|found| {
+            // Hot pixels make their patches both bright and noisy, so the growth must hold without them.
+            let hot = spikes(self.picture, assumed.is_blurred, |_| flat_sd.unwrap_or(f64::NAN));
+            match hot.is_empty() || self.counter.is_some() {
+                true => Some(found),
+                false => Inspection::of(self.without(&hot).view()).growing(),
+            }
+        });
+        let camera = assumed.camera.or(growing.as_ref().map(|(camera, _)| *camera));
         let sd = |brightness: f64| camera.map(|camera| camera.variance(brightness).sqrt()).or(flat_sd);
         let is_even = assumed.sd.is_some() || camera.is_some();
         let spikes = if is_even {
@@ -99,8 +112,7 @@ impl<'a> Inspection<'a> {
         } else {
             Vec::new()
         };
-        let mut despiked = self.picture.to_owned();
-        spikes.iter().for_each(|&place| despiked[place] = f64::NAN);
+        let despiked = self.without(&spikes);
 
         // Dead or hot pixels may share one value too.
         let pile = |side: f64| {
