@@ -12,10 +12,10 @@ for group in "$@"; do
         debian+=(libopenmpi-dev openmpi-bin libclang-dev)
         others+=("Fedora, RHEL: openmpi-devel clang-devel; Homebrew: open-mpi") ;;
     test)
-        debian+=(python3-venv)
+        debian+=(python3-venv ismrmrd-tools)
         # Ubuntu's chromium is a snap, which not every machine can install. Without it one test is skipped.
         if grep -qsx 'ID=debian' /etc/os-release; then debian+=(chromium); fi
-        others+=("Python 3.10 or later with venv, and Chromium") ;;
+        others+=("Python 3.10 or later with venv, ISMRMRD's tools, and Chromium") ;;
     lint)
         debian+=(shellcheck)
         others+=("ShellCheck") ;;

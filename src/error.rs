@@ -49,6 +49,10 @@ impl Error {
         Self { status, message: message.into(), key: None }
     }
 
+    pub(crate) fn is_stop(&self) -> bool {
+        self.status == 75
+    }
+
     pub(crate) fn key(&self) -> Option<&str> {
         self.key.as_deref()
     }

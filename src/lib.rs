@@ -31,8 +31,11 @@ mod api;
 #[doc(hidden)]
 pub mod cli;
 mod comm;
+#[doc(hidden)]
+pub mod embed;
 mod error;
 mod fit;
+mod init;
 #[cfg(feature = "bench-internals")]
 #[doc(hidden)]
 pub mod internals;

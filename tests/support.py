@@ -34,6 +34,15 @@ MRI = {
     "prior.lambda": 30,
     "prior.levels": 2,
 }
+STACK = MRI | {
+    "model.truth": "stack.npy",
+    "model.slices": "all",
+    "prior.lambda": "auto",
+    "sampler.particles": 4,
+    "sampler.iterations": 3,
+    "refine.sweeps": 30,
+    "refine.warmup": 10,
+}
 BLURRED = {
     "model.kind": "image",
     "model.truth": "small.npy",
@@ -47,6 +56,8 @@ BLURRED = {
 def job(settings, name="job.toml"):
     if settings.get("model.truth") == "small.npy":
         np.save("small.npy", brain(32)[4:27, 2:30])
+    if settings.get("model.truth") == "stack.npy":
+        np.save("stack.npy", np.multiply.outer([1, 0.9, 0.8], brain(32)[4:27, 2:30]))
     return write_job(Path(name), settings)
 
 

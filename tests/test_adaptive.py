@@ -215,7 +215,7 @@ def test_bounds_hold_under_total_variation_and_an_open_border():
     result = run(settings | {"sampler.iterations": 5, "refine.sweeps": 40})
     assert result["posterior/x"].shape[2:] == (23, 28) and 0 <= result.draws.min() < result.draws.max() <= 0.8
     assert result["metrics/psnr"] > psnr(result["data/back_projection"], result["data/truth"])
-    assert "its border is open" in call("hpd", "out.h5", "small.npy").stderr
+    assert "an open border" in call("hpd", "out.h5", "small.npy").stderr
 
 
 @pytest.mark.parametrize(

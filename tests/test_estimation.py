@@ -62,7 +62,8 @@ def test_a_signal_cuts_short_the_search_for_the_mode():
 def test_ranks_that_would_estimate_differently_sample_one_prior():
     """Each rank reads a table of its own, as an extreme of processors that round differently.
 
-    The last column is all zeros, so its coefficient follows the prior alone, whose sd is √2/λ.
+    The last column is all zeros, so its coefficient follows the prior alone, whose sd is √2/βλ.
+    Away from β = 1 a table's λ is estimated, not sampled.
     """
     rng = np.random.default_rng(0)
     x = np.column_stack([rng.normal(size=(60, 5)), np.zeros(60)])
@@ -72,9 +73,12 @@ def test_ranks_that_would_estimate_differently_sample_one_prior():
         Path(folder).mkdir()
         np.savetxt(f"{folder}/table.csv", np.column_stack([x, gain * y]), delimiter=",")
         settings = {"model.kind": "linear", "model.data": "table.csv", "model.noise_sd": 1}
-        job(settings | {"sampler.iterations": 0, "refine.sweeps": 200}, f"{folder}/job.toml")
+        job(
+            settings | {"sampler.iterations": 0, "sampler.beta": 2, "refine.sweeps": 200},
+            f"{folder}/job.toml",
+        )
         launches += [":", "-n", "1", BUILT / "brwp-dist", "run", f"{folder}/job.toml", "--out", "out.h5"]
     subprocess.run(["mpirun", *launches[1:]], check=True, env=os.environ | LOCAL_MPI, timeout=PATIENCE)
     result = Result(Path("out.h5"))
     for chains in np.split(result["posterior/x"][..., 5], 2):
-        assert chains.std() == pytest.approx(2**0.5 / result["parameters/lambda"], rel=0.08)
+        assert chains.std() == pytest.approx(2**0.5 / 2 / result["parameters/lambda"], rel=0.08)

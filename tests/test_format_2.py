@@ -27,6 +27,8 @@ def test_a_finished_run_is_shown_rewritten_whole_and_extended(name):
         if values.dtype == float and path.startswith(
             ("posterior/x", "summary", "magnitude", "metrics", "parameters")
         ):
+            # Magnitudes are now kept from going below 0.
+            values = np.maximum(values, 0) if path == "magnitude/quantiles" else values
             np.testing.assert_allclose(rewritten[path], values, rtol=1e-7, atol=1e-9, err_msg=path)
     assert program.run(job, released.path, {"refine.sweeps": 20}, ["--resume"]).facts["steps"] == 6
 

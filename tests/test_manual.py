@@ -52,7 +52,7 @@ def test_a_walk_through_works_outside_the_checkout(page, result, tmp_path, monke
     assert Result(Path(f"{result}.h5"))["diagnostics/converged"] and Path(f"{result}.html").exists()
 
 
-@pytest.mark.parametrize("source", ["keys", "table", "image", "mri", "mixture"])
+@pytest.mark.parametrize("source", ["keys", "table", "image", "mri/mod", "mixture"])
 def test_the_reference_has_every_job_key(source):
     code = (ROOT / "src" / "job" / f"{source}.rs").read_text(encoding="utf-8")
     keys = re.findall(

@@ -8,13 +8,20 @@ use crate::math::normal;
 use crate::math::stats::{mean, mean_and_variance, quantile_of_sorted};
 use crate::math::vector::dot;
 
-const LARGEST_R_HAT: f64 = 1.05;
+pub(crate) const LARGEST_R_HAT: f64 = 1.01;
+/// From so many chains on, each may be too short for R-hat, and the nested one takes its place.
+pub(crate) const MANY_CHAINS: usize = 32;
+const SUPERCHAINS: usize = 4;
+/// No chance among thousands of coordinates gives this, once the monitored ones have converged.
+const GROSS_R_HAT: f64 = 1.1;
 const LEAST_ESS: f64 = 400.0;
 const LEAST_DRAWS: usize = 4;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Convergence {
     pub r_hat: f64,
+    /// Present for many chains.
+    pub nested_r_hat: Option<f64>,
     pub ess_bulk: f64,
     pub ess_tail: f64,
     /// Of the mean.
@@ -40,8 +47,27 @@ impl Convergence {
         table
             .rows()
             .into_iter()
-            .map(|row| Self { r_hat: row[0], ess_bulk: row[1], ess_tail: row[2], mcse: row[3] })
+            .map(|row| Self {
+                r_hat: row[0],
+                ess_bulk: row[1],
+                ess_tail: row[2],
+                mcse: row[3],
+                nested_r_hat: Some(row[4]).filter(|value| !value.is_nan()),
+            })
             .collect()
+    }
+
+    /// From the variance among the chains' means over that within them, if it is gross.
+    pub(super) fn of_variance_ratio(ratio: f64) -> Option<Self> {
+        let r_hat = (1.0 + ratio).sqrt().min(1e3);
+        let (ess_bulk, ess_tail) = (f64::INFINITY, f64::INFINITY);
+        (r_hat > GROSS_R_HAT).then_some(Self { r_hat, nested_r_hat: None, ess_bulk, ess_tail, mcse: 0.0 })
+    }
+
+    /// The largest, if the verdict goes by it.
+    pub(crate) fn worst_nested(all: &[Self]) -> Option<f64> {
+        all.first()?.nested_r_hat?;
+        all.iter().map(|one| one.nested_r_hat.unwrap_or(one.r_hat)).reduce(f64::max)
     }
 
     /// The largest R-hat and the smallest effective sample size.
@@ -53,10 +79,12 @@ impl Convergence {
 
     /// Why chains of `sweeps` sweeps cannot be trusted yet.
     pub(crate) fn doubt(all: &[Self], sweeps: usize) -> Option<Doubt> {
-        let (finding, factor) = match Self::worst(all) {
+        let nested = Self::worst_nested(all);
+        let name = if nested.is_some() { "nested R-hat" } else { "R-hat" };
+        let (finding, factor) = match Self::worst(all).map(|(r_hat, ess)| (nested.unwrap_or(r_hat), ess)) {
             None => ("too few sweeps are left after warm-up to judge by".into(), 200.0 / sweeps as f64),
             Some((r_hat, _)) if r_hat > LARGEST_R_HAT => (
-                format!("R-hat reaches {r_hat:.3}, above {LARGEST_R_HAT}"),
+                format!("{name} reaches {r_hat:.3}, above {LARGEST_R_HAT}"),
                 1.5 * (r_hat - 1.0) / (LARGEST_R_HAT - 1.0),
             ),
             Some((_, ess)) if ess < LEAST_ESS => (
@@ -74,7 +102,7 @@ fn score(rank: f64, count: usize) -> f64 {
     normal::quantile((rank - 0.375) / (count as f64 + 0.25))
 }
 
-fn judge(values: &mut [f64], length: usize, scores: &[f64]) -> [f64; 4] {
+fn judge(values: &mut [f64], length: usize, scores: &[f64]) -> [f64; 5] {
     let half = length / 2;
     let halves: Vec<f64> = values
         .chunks(length)
@@ -102,7 +130,31 @@ fn judge(values: &mut [f64], length: usize, scores: &[f64]) -> [f64; 4] {
         effective_size(halves.iter().map(|&value| f64::from(value <= limit)).collect(), half)
     });
     let r_hat = r_hat(&bulk, half).max(r_hat(&folded, half));
-    [r_hat, effective_size(bulk, half), tail[0].min(tail[1]), sd / effective_size(halves, half).sqrt()]
+    let is_nested = values.len() / length >= MANY_CHAINS;
+    let nested =
+        if is_nested { nested_r_hat(&bulk, half).max(nested_r_hat(&folded, half)) } else { f64::NAN };
+    [
+        r_hat,
+        effective_size(bulk, half),
+        tail[0].min(tail[1]),
+        sd / effective_size(halves, half).sqrt(),
+        nested,
+    ]
+}
+
+/// Of Margossian and others (2024), for chains of two halves each. It asks whether superchains have forgotten the start
+/// that they share. Here a superchain is the chains that begin nearest together in this value, and is split in time too.
+fn nested_r_hat(values: &[f64], half: usize) -> f64 {
+    let mut chains: Vec<&[f64]> = values.chunks(2 * half).collect();
+    chains.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    let of_group = |group: usize| {
+        let [first, end] = [group / 2, group / 2 + 1].map(|edge| edge * chains.len() / SUPERCHAINS);
+        let draws: Vec<f64> =
+            chains[first..end].iter().flat_map(|chain| &chain[group % 2 * half..][..half]).copied().collect();
+        mean_and_variance(&draws)
+    };
+    let (means, variances): (Vec<f64>, Vec<f64>) = (0..2 * SUPERCHAINS).map(of_group).unzip();
+    (1.0 + mean_and_variance(&means).1 / mean(&variances)).sqrt().min(1e3)
 }
 
 /// Each value's normal score, back in its own place. Ties share their mean rank.
@@ -177,6 +229,24 @@ mod tests {
         assert!((found[0].ess_bulk / expected - 1.0).abs() < 0.08);
         assert!((found[0].mcse * f64::sqrt(expected) - 1.0).abs() < 0.05);
         assert_eq!(Convergence::doubt(&found, 2000), None);
+    }
+
+    #[test]
+    fn many_short_chains_pass_unless_they_stick_or_drift() {
+        let chains = |memory: f64, drift: f64| {
+            let mut values = test_normals(3, 400 * 40);
+            for chain in values.chunks_mut(40) {
+                (1..40).for_each(|t| {
+                    chain[t] = memory * chain[t - 1] + (1.0 - memory * memory).sqrt() * chain[t]
+                });
+                (0..40).for_each(|t| chain[t] += drift * t as f64);
+            }
+            judged(&values, 40)
+        };
+        assert!(chains(0.5, 0.0)[0].r_hat > 1.03 && Convergence::doubt(&chains(0.5, 0.0), 40).is_none());
+        for faulty in [chains(0.95, 0.0), chains(0.5, 0.02)] {
+            assert!(Convergence::doubt(&faulty, 40).unwrap().finding.contains("nested R-hat"));
+        }
     }
 
     #[test]

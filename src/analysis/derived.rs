@@ -25,7 +25,7 @@ pub(crate) struct Predictions {
 }
 
 impl Derived<'_> {
-    fn magnitudes(&self) -> usize {
+    pub(super) fn magnitudes(&self) -> usize {
         if self.units.space.is_complex() { self.units.space.points() } else { 0 }
     }
 
@@ -69,7 +69,7 @@ impl Derived<'_> {
     }
 
     pub(crate) fn split(&self, mut summary: Summary) -> (Option<Summary>, Option<Predictions>) {
-        let mut values = summary.split_off(self.magnitudes()).mean;
+        let mut values = summary.truncate(self.magnitudes());
         let chances = values.split_off(values.len() / 2);
         ((self.magnitudes() > 0).then_some(summary), self.test.map(|_| Predictions { values, chances }))
     }

@@ -38,13 +38,14 @@ pub(super) struct Histogram {
 }
 
 impl Histogram {
-    pub(super) fn new([centres, scales]: [Vec<f64>; 2]) -> Self {
+    /// With so many values for each coordinate's counts.
+    pub(super) fn new([centres, scales]: [Vec<f64>; 2], width: usize) -> Self {
         let frame = |(row, part): (usize, usize)| {
             [centres[row], scales[row].max(1e-15 * centres[row].abs() + 1e-150).recip()][part]
         };
         Self {
             frames: Array2::from_shape_fn((centres.len(), 2), frame),
-            counts: Array2::zeros((centres.len(), WIDTH)),
+            counts: Array2::zeros((centres.len(), width)),
         }
     }
 
@@ -120,7 +121,7 @@ mod tests {
     fn quantiles_match_the_sorted_draws_even_when_the_frame_is_off() {
         let draws: Vec<f64> =
             test_normals(1, 50_000).iter().flat_map(|z| [5.0 + 2.0 * z, z.abs(), *z]).collect();
-        let mut histogram = Histogram::new([vec![5.0, 0.8, 0.5], vec![2.0, 0.6, 0.7]]);
+        let mut histogram = Histogram::new([vec![5.0, 0.8, 0.5], vec![2.0, 0.6, 0.7]], WIDTH);
         histogram.add(&draws);
         for ((coordinate, level), found) in histogram.quantiles(&Comm::solo()).indexed_iter() {
             let exact = quantile(draws[coordinate..].iter().step_by(3).copied(), QUANTILES[level]);

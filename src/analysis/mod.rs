@@ -6,6 +6,7 @@ pub(crate) mod health;
 mod histogram;
 pub(crate) mod holdout;
 pub(crate) mod hpd;
+mod ogive;
 mod pool;
 pub(crate) mod readings;
 pub(crate) mod scores;
@@ -13,5 +14,5 @@ mod summary;
 mod thinned;
 pub(crate) mod trace;
 
-pub(crate) use pool::{Pool, PoolMetadata, PoolPlan};
+pub(crate) use pool::{Pool, PoolMetadata, PoolPlan, Pooled};
 pub(crate) use summary::{Draws, QUANTILES, Summary, in_user_units, means_and_sds};

@@ -1,26 +1,35 @@
 //! Pools the sweeps after warm-up into streaming summaries, and keeps a bounded number of them.
 
-use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate, s};
+use std::ops::Range;
+
+use ndarray::{Array2, Axis, aview1, concatenate, s};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::convergence::Convergence;
 use super::derived::Derived;
 use super::histogram::{self, Histogram};
+use super::ogive;
 use super::thinned::{Spacing, Thinned};
 use super::{Draws, Summary, in_user_units, means_and_sds};
 use crate::comm::{Dataset, Shards, Team};
 use crate::error::Result;
+use crate::math::blocks::LARGE;
 use crate::math::rows::{flat, flat_mut};
-use crate::math::scratch::scratch;
+use crate::math::scratch::{release_spares, scratch};
 use crate::math::stats::{mean, scattered_indices};
 use crate::math::vector::vectorized;
 use crate::sampler::StepStatistics;
 
 /// Values stored by default, over all ranks: once for the draws and once for the monitored coordinates.
 const BUDGET: usize = 1 << 22;
+const MOST_MONITORED: usize = 512;
 /// With fewer stored draws than this, quantiles come from a histogram of all sweeps.
 const ENOUGH_FOR_QUANTILES: usize = 8000;
+/// Past this many coordinates that histogram would outweigh all else, and an ogive takes its place.
+const MOST_FOR_HISTOGRAM: usize = 1 << 16;
+/// Under four chains cannot frame a histogram. With fewer stored draws than this, they have an ogive too.
+const FEW_DRAWS: usize = 400;
 /// Values converted to the user's units at a time.
 const BLOCK: usize = 1 << 19;
 /// The names of the thinned records in a checkpoint.
@@ -35,23 +44,38 @@ pub(crate) struct PoolPlan {
     /// The coordinates that convergence is judged by, and the most draws of them kept for each chain.
     pub monitored: Vec<usize>,
     monitor_length: usize,
-    has_histogram: bool,
+    quantiles: Quantiles,
+    /// Whether it judges the very draws that it stores, so that ArviZ finds the same in the result.
+    pub judges_stored: bool,
+}
+
+/// Where the quantiles come from.
+#[derive(Clone, Copy, PartialEq)]
+enum Quantiles {
+    StoredDraws,
+    Histogram,
+    Ogive,
 }
 
 impl PoolPlan {
-    pub(crate) fn new(chains: usize, dimension: usize, draws: Option<usize>) -> Self {
+    pub(crate) fn new(chains: usize, dimension: usize, draws: Option<usize>, prefers_stored: bool) -> Self {
         let share = BUDGET / chains;
-        let most = if dimension > 512 { 64 } else { 512 };
-        let draws = draws.unwrap_or((share / dimension).clamp(1, 1000));
-        let monitor_length = (share / 5).clamp(16, (40_000 / chains).clamp(200, 4000));
+        let usual_length = (share / 5).clamp(16, (40_000 / chains).clamp(200, 4000));
+        let may_store = prefers_stored && dimension <= MOST_MONITORED;
+        let draws =
+            draws.unwrap_or((share / dimension).clamp(1, if may_store { usual_length } else { 1000 }));
+        let judges_stored = may_store && draws >= usual_length.min(1000);
+        let monitor_length = if judges_stored { draws } else { usual_length };
+        let most = if dimension > MOST_MONITORED { 64 } else { MOST_MONITORED };
         let monitored = scattered_indices(dimension, (share / monitor_length).clamp(4, most));
-        Self {
-            draws,
-            dimension,
-            monitored,
-            monitor_length,
-            has_histogram: chains >= 4 && chains.saturating_mul(draws) < ENOUGH_FOR_QUANTILES,
-        }
+        let quantiles = match chains.saturating_mul(draws) {
+            ENOUGH_FOR_QUANTILES.. => Quantiles::StoredDraws,
+            _ if dimension > MOST_FOR_HISTOGRAM => Quantiles::Ogive,
+            _ if chains >= 4 => Quantiles::Histogram,
+            FEW_DRAWS.. => Quantiles::StoredDraws,
+            _ => Quantiles::Ogive,
+        };
+        Self { draws, dimension, monitored, monitor_length, quantiles, judges_stored }
     }
 
     /// Values held for each chain, and values held by each rank.
@@ -59,7 +83,11 @@ impl PoolPlan {
         let width = self.dimension + derived;
         let stored = if self.draws > 1 { self.draws as f64 * self.dimension as f64 } else { 0.0 };
         let monitor = (1 + usize::from(is_judged_midway)) * self.monitor_length * (self.monitored.len() + 1);
-        let histogram = usize::from(self.has_histogram) * (histogram::WIDTH + 2) * width;
+        let histogram = match self.quantiles {
+            Quantiles::StoredDraws => 0,
+            Quantiles::Histogram => (histogram::WIDTH + 2) * width,
+            Quantiles::Ogive => (ogive::WIDTH + 2) * width,
+        };
         (stored + (2 * width + monitor) as f64, histogram as f64)
     }
 }
@@ -70,6 +98,8 @@ pub(crate) struct PoolMetadata {
     count: usize,
     spacings: [Spacing; 3],
     has_histogram: bool,
+    #[serde(default)]
+    has_ogive: bool,
 }
 
 pub(crate) struct Pool {
@@ -80,11 +110,15 @@ pub(crate) struct Pool {
     /// checkpoint of format 1 has no derived ones.
     means: Array2<f64>,
     squares: Array2<f64>,
+    /// An ogive is held in one too, once its frames are known.
     histogram: Option<Histogram>,
+    has_ogive: bool,
     draws: Thinned,
     potentials: Thinned,
     /// The potential, then the monitored coordinates.
     monitor: Thinned,
+    /// The last look at it, unless a sweep has been pooled since.
+    judgement: Option<(Vec<Convergence>, Vec<f64>)>,
 }
 
 /// What the refined chains came to.
@@ -106,9 +140,11 @@ impl Pool {
             means: Array2::zeros((chains, width)),
             squares: Array2::zeros((chains, width)),
             histogram: None,
+            has_ogive: plan.quantiles == Quantiles::Ogive,
             draws: Thinned::new(chains, plan.dimension, plan.draws),
             potentials: Thinned::new(chains, 1, plan.draws),
             monitor: Thinned::new(chains, plan.monitored.len() + 1, plan.monitor_length),
+            judgement: None,
         }
     }
 
@@ -122,7 +158,8 @@ impl Pool {
             }
             frames
         };
-        let histogram = plan.has_histogram.then(|| Histogram::new(frames()));
+        let histogram =
+            (plan.quantiles == Quantiles::Histogram).then(|| Histogram::new(frames(), histogram::WIDTH));
         Self { histogram, ..Self::empty(plan, (x.nrows(), plan.dimension + derived.len())) }
     }
 
@@ -136,6 +173,7 @@ impl Pool {
     ) -> StepStatistics {
         let [draw, potential, monitor] =
             [&mut self.draws, &mut self.potentials, &mut self.monitor].map(|record| record.open(self.count));
+        self.judgement = None;
         self.add(team, x, derived, draw, monitor);
         let statistics = sweep(x);
         for (record, column) in [(&mut self.potentials, potential), (&mut self.monitor, monitor)] {
@@ -159,8 +197,15 @@ impl Pool {
         let d = derived.units.space.len();
         let width = self.means.ncols();
         let weight = 1.0 / self.count as f64;
-        let is_countable = self.count * team.shards.total() < histogram::MOST_DRAWS;
-        let chains_a_block = (BLOCK / width).max(rayon::current_num_threads());
+        let is_countable = match self.has_ogive {
+            true => {
+                self.ogive_draws(team)
+                    == self.count.saturating_sub(ogive::FRAMING_SWEEPS) * team.shards.total()
+            }
+            false => self.count * team.shards.total() < histogram::MOST_DRAWS,
+        };
+        let chains_a_block =
+            (BLOCK / width).max(if width > 4 * BLOCK { 1 } else { rayon::current_num_threads() });
         for (index, block) in flat(x).chunks(chains_a_block * x.ncols()).enumerate() {
             let mut user = scratch(block.len() / x.ncols() * width);
             let first = index * chains_a_block;
@@ -173,15 +218,25 @@ impl Pool {
                 if !rest.is_empty() {
                     derived.write(x, coordinates, rest);
                 }
-                vectorized!([weight] for ((value, mean), square) in
-                    user.iter().zip(means.iter_mut()).zip(squares.iter_mut())
-                {
-                    let residual = value - *mean;
-                    *mean += weight * residual;
-                    *square += residual * (value - *mean);
+                let blocks = user
+                    .par_chunks(LARGE)
+                    .zip(means.par_chunks_mut(LARGE))
+                    .zip(squares.par_chunks_mut(LARGE));
+                blocks.for_each(|((user, means), squares)| {
+                    vectorized!([weight] for ((value, mean), square) in
+                        user.iter().zip(means.iter_mut()).zip(squares.iter_mut())
+                    {
+                        let residual = value - *mean;
+                        *mean += weight * residual;
+                        *square += residual * (value - *mean);
+                    });
                 });
             });
-            self.histogram.iter_mut().filter(|_| is_countable).for_each(|histogram| histogram.add(&user));
+            match self.histogram.as_mut().filter(|_| is_countable) {
+                Some(histogram) if self.has_ogive => ogive::add(histogram, &user),
+                Some(histogram) => histogram.add(&user),
+                None => {}
+            }
             for (chain, user) in (first..).zip(user.chunks(width)) {
                 if let Some(column) = draw {
                     self.draws.values.slice_mut(s![chain, column..column + d]).assign(&aview1(&user[..d]));
@@ -195,11 +250,59 @@ impl Pool {
                 }
             }
         }
+        if self.has_ogive && self.count == ogive::FRAMING_SWEEPS {
+            release_spares();
+            let Summary { mean, sd, .. } = self.moments(team, 0..width);
+            self.histogram = Some(Histogram::new([mean, sd], ogive::WIDTH));
+        }
+    }
+
+    /// The draws that an ogive has counted. It stops when it is full.
+    fn ogive_draws(&self, team: Team) -> usize {
+        let chains = team.shards.total();
+        self.count.saturating_sub(ogive::FRAMING_SWEEPS).min(ogive::MOST_DRAWS / chains) * chains
+    }
+
+    /// Of some columns, with no quantiles yet. The chains are independent, so the scatter of their means gives the Monte
+    /// Carlo error, however slowly each mixes.
+    fn moments(&self, team: Team, columns: Range<usize>) -> Summary {
+        let chains = team.shards.total() as f64;
+        let count = self.count as f64;
+        let [centres, mut scatter] = means_and_sds(team, self.means.slice(s![.., columns.clone()]));
+        let within = team.map_columns(self.squares.slice(s![.., columns]), |squares| [mean(squares)]);
+        let sd = |(scatter, within): (&f64, &f64)| {
+            ((chains * within + count * (chains - 1.0) * scatter * scatter) / (chains * count - 1.0).max(1.0))
+                .sqrt()
+        };
+        let sd = scatter.iter().zip(&within).map(sd).collect();
+        scatter.iter_mut().for_each(|scatter| *scatter /= chains.sqrt());
+        Summary {
+            mean: centres,
+            sd,
+            quantiles: Array2::zeros((0, 0)),
+            mcse: (chains > 1.0).then_some(scatter),
+        }
+    }
+
+    /// A coarse look at every coordinate, where only some are monitored. Present if the chains plainly disagree on one.
+    pub(crate) fn disagreement(&self, team: Team) -> Option<Convergence> {
+        if self.monitored.len() == self.means.ncols() || team.shards.total() < 2 {
+            return None;
+        }
+        let [_, scatter] = means_and_sds(team, self.means.view());
+        let within = team.map_columns(self.squares.view(), |squares| [mean(squares) / self.count as f64]);
+        let ratios = scatter.iter().zip(&within).map(|(scatter, within)| scatter * scatter / within);
+        Convergence::of_variance_ratio(ratios.fold(0.0, f64::max))
     }
 
     /// If the chains ended at `last`, in the user's units. It copies the monitored draws.
-    pub(crate) fn convergence(&self, team: Team, last: &Array2<f64>, potentials: &[f64]) -> Vec<Convergence> {
-        judge(team, self.monitor.clone(), &self.monitored, last, potentials).0
+    pub(crate) fn convergence(
+        &mut self,
+        team: Team,
+        last: &Array2<f64>,
+        potentials: &[f64],
+    ) -> Vec<Convergence> {
+        self.judgement.insert(judge(team, self.monitor.clone(), &self.monitored, last, potentials)).0.clone()
     }
 
     /// Pools the chains' last positions, which have these potentials.
@@ -213,39 +316,79 @@ impl Pool {
         let units = derived.units;
         self.add(team, &x, derived, None, None);
         let last = in_user_units(x, units);
-        let (convergence, all_potentials) = judge(team, self.monitor, &self.monitored, &last, potentials);
+        let take = |record: &mut Thinned| std::mem::replace(record, Thinned::new(0, 1, 0));
+        let monitor = take(&mut self.monitor);
+        let (convergence, all_potentials) =
+            self.judgement.take().unwrap_or_else(|| judge(team, monitor, &self.monitored, &last, potentials));
         let potentials = aview1(potentials).insert_axis(Axis(1));
-        let (x, each) = self.draws.close(last);
-        let potentials = self.potentials.close(potentials.to_owned()).0.into_iter().collect();
-        let mut quantiles = match self.histogram {
-            Some(histogram) => histogram.quantiles(team.comm),
-            None => {
-                let of = |draws: &Array2<f64>| {
-                    Summary::of_draws(Team { shards: &team.shards.times(each), ..team }, draws.view())
-                        .quantiles
-                };
-                derived
-                    .of_stored(&x)
-                    .map_or_else(|| of(&x), |magnitudes| concatenate![Axis(0), of(&x), of(&magnitudes)])
-            }
+        let (x, each) = take(&mut self.draws).close(last);
+        let potentials = take(&mut self.potentials).close(potentials.to_owned()).0.into_iter().collect();
+        release_spares();
+        let table = self.quantile_table(team, &x, each, derived);
+        let summarize = |columns: Range<usize>, with_quantiles: usize| {
+            let mut summary = self.moments(team, columns.clone());
+            let first = columns.start;
+            summary.quantiles = match &table {
+                Some(table) => table.slice(s![first..first + with_quantiles, ..]).to_owned(),
+                None => {
+                    let counts = self.histogram.as_ref().map(|histogram| (histogram, self.ogive_draws(team)));
+                    ogive::quantiles(counts, first..first + with_quantiles, &summary.mean, &summary.sd)
+                }
+            };
+            summary
         };
-        quantiles
+        let dimension = units.space.len();
+        let width = self.means.ncols();
+        let mut summary = summarize(0..dimension, dimension);
+        summary
+            .quantiles
             .indexed_iter_mut()
             .for_each(|((coordinate, _), value)| *value = units.clamp(coordinate, *value));
-        let mut summary = summarize(team, self.means.view(), self.squares.view(), self.count, quantiles);
-        let derived = Some(summary.split_off(units.space.len())).filter(|derived| !derived.mean.is_empty());
+        let mut extras = (width > dimension).then(|| summarize(dimension..width, derived.magnitudes()));
+        extras.iter_mut().for_each(|extras| extras.quantiles.mapv_inplace(|magnitude| magnitude.max(0.0)));
         Pooled {
             draws: Draws { x, potentials, each },
             summary,
-            derived,
+            derived: extras,
             convergence,
             potentials: all_potentials,
         }
     }
 
+    /// Of the coordinates and magnitudes, unless they are to come from the ogive, whose counts this then sums over the
+    /// ranks. There are `each` of the `stored` draws for each chain.
+    fn quantile_table(
+        &mut self,
+        team: Team,
+        stored: &Array2<f64>,
+        each: usize,
+        derived: Derived,
+    ) -> Option<Array2<f64>> {
+        if self.has_ogive && each < self.count {
+            self.histogram.iter_mut().for_each(|histogram| team.comm.sum(flat_mut(&mut histogram.counts)));
+            return None;
+        }
+        if let Some(histogram) = self.histogram.take().filter(|_| !self.has_ogive) {
+            return Some(histogram.quantiles(team.comm));
+        }
+        let of = |draws: &Array2<f64>| {
+            Summary::of_draws(Team { shards: &team.shards.times(each), ..team }, draws.view()).quantiles
+        };
+        Some(
+            derived
+                .of_stored(stored)
+                .map_or_else(|| of(stored), |magnitudes| concatenate![Axis(0), of(stored), of(&magnitudes)]),
+        )
+    }
+
     pub(crate) fn metadata(&self) -> PoolMetadata {
         let spacings = [&self.draws, &self.potentials, &self.monitor].map(|record| record.spacing);
-        PoolMetadata { count: self.count, spacings, has_histogram: self.histogram.is_some() }
+        PoolMetadata {
+            count: self.count,
+            spacings,
+            has_histogram: self.histogram.is_some(),
+            has_ogive: self.has_ogive,
+        }
     }
 
     pub(crate) fn datasets(&mut self, team: Team) -> Vec<Dataset<'_>> {
@@ -274,7 +417,12 @@ impl Pool {
         let by_chain = |name| read(name, Some(team.shards));
         let means = by_chain("pool_means")?;
         let squares = by_chain("pool_squares")?;
-        let mut pool = Self { count: metadata.count, squares, ..Self::empty(plan, means.dim()) };
+        let mut pool = Self {
+            count: metadata.count,
+            has_ogive: metadata.has_ogive,
+            squares,
+            ..Self::empty(plan, means.dim())
+        };
         pool.means = means;
         let records = [&mut pool.draws, &mut pool.potentials, &mut pool.monitor];
         for ((name, record), spacing) in RECORDS.into_iter().zip(records).zip(metadata.spacings) {
@@ -303,25 +451,4 @@ fn judge(
     let team = Team { shards: &team.shards.times(length), ..team };
     let convergence = Convergence::of_columns(team, monitor.view(), length);
     (convergence, team.comm.gather_rows(team.shards, &monitor.column(0).to_vec(), 1))
-}
-
-/// From each chain's mean and sum of squares over `count` sweeps. The chains are independent, so the scatter of
-/// their means gives the Monte Carlo error, however slowly each mixes.
-fn summarize(
-    team: Team,
-    means: ArrayView2<f64>,
-    squares: ArrayView2<f64>,
-    count: usize,
-    quantiles: Array2<f64>,
-) -> Summary {
-    let chains = team.shards.total() as f64;
-    let count = count as f64;
-    let [centres, scatter] = means_and_sds(team, means);
-    let within = team.map_columns(squares, |squares| [mean(squares)]);
-    let sd = |(scatter, within): (&f64, &f64)| {
-        ((chains * within + count * (chains - 1.0) * scatter * scatter) / (chains * count - 1.0).max(1.0))
-            .sqrt()
-    };
-    let mcse = (chains > 1.0).then(|| scatter.iter().map(|scatter| scatter / chains.sqrt()).collect());
-    Summary { mean: centres, sd: scatter.iter().zip(&within).map(sd).collect(), quantiles, mcse }
 }

@@ -3,7 +3,7 @@
 use ndarray::{Array2, Array4};
 
 use crate::comm::Team;
-use crate::fit::{Domain, Scores};
+use crate::fit::{DataGrid, Domain, Scores};
 use crate::likelihood::Detector;
 use crate::math::normal;
 use crate::math::random::{Purpose, Stream};
@@ -34,7 +34,8 @@ pub(crate) struct Layout {
     pub domain: Domain,
     /// (layers, rows, columns).
     pub shape: [usize; 3],
-    pub places: Vec<usize>,
+    pub places: Vec<u32>,
+    pub grid: DataGrid,
 }
 
 impl Layout {
@@ -55,7 +56,7 @@ impl Layout {
         model: &Measurement,
         unmerged: Option<&Readings>,
         units: &Units,
-    ) -> Scores {
+    ) -> Scores<'_> {
         let len: usize = self.shape.iter().product();
         let shards = team.shards.first(self.checked_draws());
         let data = unmerged.map_or(model.data(), |readings| &readings.data);
@@ -76,7 +77,7 @@ impl Layout {
                 if let Some(clip) = model.clip(index) {
                     chance = clip.unseen_chance(chance, stream.uniform());
                 }
-                own[first + place] =
+                own[first + place as usize] =
                     score(model.family(), predicted, observed, chance, model.clip(index).is_none());
             }
         }
@@ -84,7 +85,7 @@ impl Layout {
         let [layers, rows, columns] = self.shape;
         let values =
             Array4::from_shape_vec((shards.total(), layers, rows, columns), all).expect("whole draws");
-        Scores { domain: self.domain, values }
+        Scores { domain: self.domain, grid: &self.grid, values }
     }
 }
 

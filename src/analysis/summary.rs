@@ -43,12 +43,12 @@ impl Summary {
         Self { mean, sd, quantiles: table.slice_move(s![.., 2..]), mcse: None }
     }
 
-    /// Takes the coordinates from `first` on. The last ones may have no quantiles.
-    pub(crate) fn split_off(&mut self, first: usize) -> Self {
-        let quantiles = self.quantiles.slice(s![first.., ..]).to_owned();
-        self.quantiles.slice_collapse(s![..first, ..]);
-        let mcse = self.mcse.as_mut().map(|mcse| mcse.split_off(first));
-        Self { mean: self.mean.split_off(first), sd: self.sd.split_off(first), quantiles, mcse }
+    /// Keeps the first `len` coordinates, and returns the means of the rest.
+    pub(crate) fn truncate(&mut self, len: usize) -> Vec<f64> {
+        self.quantiles.slice_collapse(s![..len, ..]);
+        self.mcse.iter_mut().for_each(|mcse| mcse.truncate(len));
+        self.sd.truncate(len);
+        self.mean.split_off(len)
     }
 }
 

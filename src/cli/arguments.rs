@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 
+use crate::init::Kind;
+
 #[derive(Parser)]
 #[command(
     name = "brwp",
@@ -114,16 +116,6 @@ pub(super) struct CheckArguments {
     pub ranks: Option<u32>,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(super) enum Kind {
-    Linear,
-    Logistic,
-    Bnn,
-    Image,
-    Mri,
-    Mixture,
-}
-
 #[derive(Args)]
 pub(super) struct InitArguments {
     /// The model
@@ -206,6 +198,8 @@ pub(super) enum ArrayFormat {
     Cfl,
     Tiff,
     Fits,
+    #[value(alias = "nii")]
+    Nifti,
 }
 
 #[derive(Args)]
@@ -213,7 +207,7 @@ pub(super) struct ExportArguments {
     /// The result file
     #[arg(value_name = "FILE.h5")]
     pub file: PathBuf,
-    /// cfl is BART's; TIFF and FITS hold a complex mean as its magnitude and its phase
+    /// cfl is BART's; TIFF, FITS and NIfTI hold a complex mean as its magnitude and its phase
     #[arg(long, value_enum, default_value = "npy")]
     pub format: ArrayFormat,
     /// The start of the files' names [default: the result's, less .h5]

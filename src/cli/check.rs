@@ -12,8 +12,9 @@ use crate::run::resources::{Needs, in_words};
 pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize, threads: usize) -> Result<String> {
     let ranks = arguments.ranks.map_or(launched_ranks, |ranks| ranks as usize);
     let job = Job::read(&arguments.job.job, &arguments.job.set, ranks)?;
+    let ranks = job.record.stack.as_ref().map_or(ranks, |slices| (ranks / slices.len()).max(1));
     let needs = Needs::of(&job, ranks, threads);
-    let Job { problem, plan, .. } = &job;
+    let Job { problem, plan, record } = &job;
     let target = &problem.target;
     let h = plan.step(&problem.target);
     step_warning(target, h, plan.flow.interacts()).iter().for_each(|warning| tracing::warn!("{warning}"));
@@ -27,19 +28,20 @@ pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize, threads: 
     };
     let caveat =
         if !problem.unknowns.any() { "" } else { "; it changes once the \"auto\" values are estimated" };
-    let refinement = plan.refiner.as_ref().zip(plan.refinement.as_ref()).map_or(
+    let refinement = plan.sweep_name(problem).zip(plan.refinement.as_ref()).map_or(
         "none, so the spreads will be approximate".into(),
-        |(refiner, refinement)| {
+        |(name, refinement)| {
             format!(
                 "{}{} sweeps of {}, {} of them warm-up; up to {} draws stored a chain",
                 if refinement.is_auto { "until converged, at most " } else { "" },
                 refinement.sweeps,
-                refiner.name(),
+                name,
                 refinement.warmup,
                 refinement.pool.draws
             )
         },
     );
+    let bound = if plan.stops_early { "until the held-out error stops falling, at most " } else { "" };
     let result = in_words(needs.result);
     let checkpoint = in_words(needs.checkpoint);
     let most = in_words(needs.result + 3.0 * needs.checkpoint);
@@ -49,7 +51,7 @@ pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize, threads: 
             "particles",
             format!("{}, up to {} a rank (ranks: {ranks})", plan.particles, plan.particles.div_ceil(ranks)),
         ),
-        ("flow", format!("{} iterations of {}{kernel}", plan.iterations, plan.method)),
+        ("flow", format!("{bound}{} iterations of {}{kernel}", plan.iterations, plan.method)),
         ("step", format!("{} (hL = {}){caveat}", number(h), number(h * target.model.curvature()))),
         ("refinement", refinement),
         (
@@ -62,6 +64,14 @@ pub(super) fn check(arguments: &CheckArguments, launched_ranks: usize, threads: 
         ),
         ("disk", format!("{result} for the result, {checkpoint} for each checkpoint, {most} at most")),
     ];
+    if let Some(slices) = &record.stack {
+        print(&format!(
+            "{:<10} {}, each a run like this one of slice {}\n",
+            "slices",
+            slices.len(),
+            record.slice
+        ))?;
+    }
     print(&lines.map(|(label, line)| format!("{label:<10} {line}\n")).concat())?;
     // Ranks on other nodes may have other memory and disks, so for them this machine proves nothing.
     match needs.check_memory(1).and_then(|()| needs.check_disk(&arguments.job.out(), plan.checkpoint.at_end))

@@ -1,12 +1,15 @@
 //! `brwp export`: a result's mean and sd as plain arrays.
 
+use std::path::{Path, PathBuf};
+
 use ndarray::ArrayD;
 use num_complex::Complex64;
 
 use super::arguments::{ArrayFormat, ExportArguments};
-use crate::error::Result;
-use crate::io::array::{Values, write_cfl, write_fits, write_npy, write_tiff};
+use crate::error::{Error, Result};
+use crate::io::array::{Values, write_cfl, write_fits, write_nifti, write_npy, write_tiff};
 use crate::io::durable::with_suffix;
+use crate::operator::AxisName;
 use crate::report::Findings;
 
 pub(super) fn export(ExportArguments { file, format, out }: &ExportArguments) -> Result<String> {
@@ -15,18 +18,46 @@ pub(super) fn export(ExportArguments { file, format, out }: &ExportArguments) ->
     let holds_complex = matches!(format, ArrayFormat::Npy | ArrayFormat::Cfl);
     let mut written = String::new();
     for (name, values) in arrays(&findings, holds_complex) {
-        let path = |extension: &str| with_suffix(&prefix, &format!(".{name}.{extension}"));
-        let path = match (format, &values) {
-            (ArrayFormat::Tiff, Values::Real(array)) => write_tiff(&path("tif"), array).map(|()| path("tif")),
-            (ArrayFormat::Fits, Values::Real(array)) => {
-                write_fits(&path("fits"), array).map(|()| path("fits"))
-            }
-            (ArrayFormat::Cfl, _) => write_cfl(&path("cfl"), &values).map(|()| path("cfl")),
-            _ => write_npy(&path("npy"), &values).map(|()| path("npy")),
-        }?;
-        written += &format!("{}\n", path.display());
+        written += &format!("{}\n", write(&findings, *format, &prefix, name, &values)?.display());
     }
     Ok(written)
+}
+
+/// The mean, or its magnitude, and the sd.
+pub(super) fn write_nifti_pair(findings: &Findings, prefix: &Path) -> Vec<Result<PathBuf>> {
+    let pair = arrays(findings, false).into_iter().filter(|(name, _)| ["mean", "sd"].contains(name));
+    pair.map(|(name, values)| write(findings, ArrayFormat::Nifti, prefix, name, &values)).collect()
+}
+
+fn write(
+    findings: &Findings,
+    format: ArrayFormat,
+    prefix: &Path,
+    name: &str,
+    values: &Values,
+) -> Result<PathBuf> {
+    let extension = match format {
+        ArrayFormat::Npy => "npy",
+        ArrayFormat::Cfl => "cfl",
+        ArrayFormat::Tiff => "tif",
+        ArrayFormat::Fits => "fits",
+        ArrayFormat::Nifti => "nii",
+    };
+    let path = with_suffix(prefix, &format!(".{name}.{extension}"));
+    match (format, values) {
+        (ArrayFormat::Nifti, _) if findings.extents().len() > 3 => Err(Error::in_file(
+            &path,
+            "a stack of volumes has too many axes for this format; write npy instead",
+        )),
+        (ArrayFormat::Tiff, Values::Real(array)) => write_tiff(&path, array),
+        (ArrayFormat::Fits, Values::Real(array)) => write_fits(&path, array),
+        (ArrayFormat::Nifti, Values::Real(array)) => write_nifti(&path, array, findings.geometry()),
+        (ArrayFormat::Cfl, _) => {
+            write_cfl(&path, values, if findings.is_stack() { &[AxisName::Slice] } else { &[] })
+        }
+        _ => write_npy(&path, values),
+    }?;
+    Ok(path)
 }
 
 fn arrays(findings: &Findings, holds_complex: bool) -> Vec<(&'static str, Values)> {

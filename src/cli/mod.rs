@@ -61,7 +61,8 @@ fn dispatch(comm: &Comm, command: Command, quiet: bool, watch: Option<Watch>) ->
     let requested =
         if let Command::Run(arguments) = &command { arguments.threads.map(usize::from) } else { None };
     let threads = threads::count(comm, requested);
-    let is_parallel = matches!(command, Command::Run(_) | Command::Predict(_));
+    let is_parallel =
+        matches!(command, Command::Run(_) | Command::Predict(_) | Command::Init(_) | Command::Check(_));
     within_pool(comm, if is_parallel { threads } else { 1 }, || perform(comm, command, quiet, watch, threads))
 }
 

@@ -6,9 +6,10 @@ use super::arguments::{HpdArguments, PredictArguments, ReportArguments, SummaryA
 use super::output::{refuse_same_file, repeat_warnings};
 use crate::error::{Error, Result};
 use crate::io::array::{Source, Values, read_array};
-use crate::io::durable::write_whole;
+use crate::io::durable::{with_suffix, write_whole};
 use crate::io::table::TableOptions;
 use crate::job::{Document, Job};
+use crate::report::predict::Predictions;
 use crate::report::{Findings, html, predict, summary};
 use crate::sampler::Parameters;
 
@@ -35,23 +36,34 @@ pub(super) fn report(ReportArguments { file, out }: &ReportArguments) -> Result<
 
 pub(super) fn predict(arguments: &PredictArguments) -> Result<String> {
     let findings = Findings::read(&arguments.file, |_| predict::MOST_DRAWS)?;
-    let Source { path, name } = Source::parse(&arguments.table, Path::new(""));
+    let source = Source::parse(&arguments.table, Path::new(""));
     repeat_warnings(&findings.posterior);
     let options = TableOptions {
         header: arguments.header,
         delimiter: arguments.delimiter,
         decimal: arguments.decimal,
-        sheet: name,
+        sheet: None,
     };
-    predict::csv(&findings, &path, &options, arguments.level)
+    Ok(Predictions::of(&findings, || source.table(options), arguments.level)?.csv())
 }
 
 pub(super) fn hpd(arguments: &HpdArguments) -> Result<String> {
     let findings = Findings::read(&arguments.file, |_| 0)?;
     let source = Source::parse(&arguments.image, Path::new(""));
+    if findings.is_stack() {
+        let folder = with_suffix(&findings.path, ".slices");
+        return Err(Error::in_file(
+            &findings.path,
+            format!("each slice has its own region; name its result in {}", folder.display()),
+        ));
+    }
+    if findings.is_horseshoe() {
+        let fault = "the horseshoe's density has no closed form, so it has no HPD region; test a point against /summary/quantiles instead";
+        return Err(Error::in_file(&findings.path, fault));
+    }
     let problem = rebuild(&findings, arguments.folder.clone())?.problem;
     if problem.units.frame.is_some() {
-        let fault = "its border is open, so its region is one of whole scenes, margins and all; test a picture against /summary/quantiles instead";
+        let fault = "more is sampled than is shown (an open border, oversampling or two sets of maps), so its region is one of whole scenes; test a picture against /summary/quantiles instead";
         return Err(Error::in_file(&findings.path, fault));
     }
     let point = read_point(&source, &findings)?;
@@ -105,8 +117,9 @@ fn rebuild(findings: &Findings, folder: Option<PathBuf>) -> Result<Job> {
     document.set("sampler.method=myula")?;
     let mut job = Job::from_document(document, 1)?;
     let target = &mut job.problem.target;
-    let hyperparameter =
-        posterior.values(&format!("parameters/{}", target.prior.hyperparameter_name())).to_vec();
+    let stored = |(name, _)| posterior.values(&format!("parameters/{name}")).to_vec();
+    let hyperparameter: Vec<f64> =
+        target.prior.named_hyperparameters().into_iter().flat_map(stored).collect();
     if hyperparameter.len() != target.prior.hyperparameter().len() {
         return Err(Error::in_file(&findings.path, "its parameters do not fit its job; run the job again"));
     }

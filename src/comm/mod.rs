@@ -36,6 +36,8 @@ trait Transport {
     fn broadcast(&self, root: usize, bytes: &mut [u8]);
     /// The value of each rank that shares this node, this one included.
     fn gather_on_node(&self, value: &[u8]) -> Vec<Vec<u8>>;
+    /// The ranks that give the same `group`, in their order.
+    fn split(&self, group: usize) -> Box<dyn Transport>;
     /// A function that ends every rank, from any thread.
     fn abort(&self) -> fn() -> !;
 }
@@ -73,6 +75,11 @@ impl Comm {
 
     pub(crate) fn size(&self) -> usize {
         self.transport.size()
+    }
+
+    /// The ranks that give the same `group`, in their order.
+    pub(crate) fn split(&self, group: usize) -> Self {
+        Self::over(self.transport.split(group))
     }
 
     pub(crate) fn is_root(&self) -> bool {
@@ -189,6 +196,15 @@ impl Comm {
             self.transport.broadcast(root, piece);
         }
         bytes
+    }
+
+    /// Every rank's items, in order.
+    pub(crate) fn gather<T: serde::Serialize + serde::de::DeserializeOwned>(&self, own: &[T]) -> Vec<T> {
+        let bytes = serde_json::to_vec(own).expect("plain data");
+        let of_rank = |rank| {
+            serde_json::from_slice::<Vec<T>>(&self.broadcast(rank, bytes.clone())).expect("as it was sent")
+        };
+        (0..self.size()).flat_map(of_rank).collect()
     }
 
     /// If any rank failed, all return the first such rank's error, so that none waits for ever.

@@ -4,7 +4,7 @@ use mpi::collective::SystemOperation;
 use mpi::datatype::{Partition, PartitionMut};
 use mpi::environment::Universe;
 use mpi::request::{Request, Scope};
-use mpi::topology::SimpleCommunicator;
+use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::{Communicator, CommunicatorCollectives, Root};
 use mpi::{Count, Threading};
 
@@ -97,6 +97,12 @@ impl Transport for Mpi {
         let mut all = vec![0; value.len() * node.size() as usize];
         node.all_gather_into(value, &mut all[..]);
         all.chunks(value.len()).map(<[u8]>::to_vec).collect()
+    }
+
+    fn split(&self, group: usize) -> Box<dyn Transport> {
+        let world =
+            self.world.split_by_color(Color::with_value(group as i32)).expect("every rank has a group");
+        Box::new(Self { world, _universe: None })
     }
 
     fn abort(&self) -> fn() -> ! {

@@ -30,6 +30,10 @@ impl Transport for Solo {
         vec![value.to_vec()]
     }
 
+    fn split(&self, _: usize) -> Box<dyn Transport> {
+        Box::new(Self)
+    }
+
     fn abort(&self) -> fn() -> ! {
         || std::process::exit(1)
     }

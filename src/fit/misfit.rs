@@ -9,7 +9,7 @@ pub(crate) struct Misfit {
     pub cause: String,
     /// It names a job key.
     pub cure: String,
-    /// The cure as a dotted key and its value, if it needs no judgement. `brwp init` applies it.
+    /// The cure as a dotted key and its value, which is null if it needs judgement. `brwp init` applies it.
     pub remedy: Option<(&'static str, Value)>,
 }
 
@@ -20,6 +20,11 @@ impl Misfit {
 
     pub(crate) fn mended_by(self, key: &'static str, value: impl Into<Value>) -> Self {
         Self { remedy: Some((key, value.into())), ..self }
+    }
+
+    /// For a cure that only the user can choose. `brwp init` leaves the key blank.
+    pub(crate) fn left_to_user(self, key: &'static str) -> Self {
+        self.mended_by(key, Value::Null)
     }
 
     pub(crate) fn warning(&self) -> String {

@@ -5,11 +5,13 @@
 mod blur;
 mod extremes;
 pub(crate) mod kspace;
+pub(crate) mod layout;
 mod misfit;
 mod patches;
 mod photons;
 mod picture;
 mod residuals;
+pub(crate) mod table;
 #[cfg(test)]
 mod tests;
 
@@ -17,4 +19,4 @@ pub(crate) use blur::{off_centre, offsets, seam};
 pub(crate) use misfit::{Misfit, rounded};
 pub(crate) use photons::Camera;
 pub(crate) use picture::{Assumed, Inspection};
-pub(crate) use residuals::{Domain, Scores, runaway};
+pub(crate) use residuals::{DataGrid, Domain, Scores, runaway};

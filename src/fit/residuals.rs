@@ -1,10 +1,11 @@
 //! Checks after sampling. Under a true model, the residuals of any one draw are independent draws of the noise (Johnson
 //! 2007, "Bayesian model assessment using pivotal quantities"), however much the draw itself has fitted.
 
-use ndarray::{Array2, Array4, ArrayView4, Axis, s};
+use ndarray::{Array4, ArrayD, ArrayView4, Axis, s};
 
 use super::Misfit;
 use crate::math::stats::{median, quantile};
+use crate::operator::place_in_words;
 
 /// Of the scores' root mean square. Real pictures follow no prior exactly, so these are wider than chance alone.
 const USUAL_SIZE: std::ops::Range<f64> = 0.7..1.35;
@@ -26,9 +27,24 @@ pub(crate) enum Domain {
     List,
 }
 
-/// Residuals as standard normal scores.
-pub(crate) struct Scores {
+/// The array of the measurements as the user has it.
+#[derive(Clone)]
+pub(crate) struct DataGrid {
+    pub extents: Vec<usize>,
+    /// If only some of its points have scores, which then make one row: those points.
+    pub sites: Option<Vec<u32>>,
+}
+
+impl DataGrid {
+    fn point(&self, site: usize) -> usize {
+        self.sites.as_ref().map_or(site, |sites| sites[site] as usize)
+    }
+}
+
+/// Residuals as standard normal scores. A volume's planes lie one below the other.
+pub(crate) struct Scores<'a> {
     pub domain: Domain,
+    pub grid: &'a DataGrid,
     /// (draws, layers, rows, columns), with NaN where nothing was measured.
     pub values: Array4<f64>,
 }
@@ -48,18 +64,25 @@ fn lagged(values: ArrayView4<f64>) -> [(f64, usize); 2] {
     ]
 }
 
-impl Scores {
+impl Scores<'_> {
+    fn place(&self, row: usize, column: usize) -> String {
+        place_in_words(self.grid.point(row * self.values.dim().3 + column), &self.grid.extents)
+    }
+
     /// For a picture each pixel's mean score, and for k-space each point's root mean square; 0 if it was not measured.
-    pub(crate) fn map(&self) -> Array2<f64> {
+    pub(crate) fn map(&self) -> ArrayD<f64> {
         let means = self
             .values
             .mean_axis(Axis(0))
             .expect("there is a draw")
             .mapv(|mean| if mean.is_nan() { 0.0 } else { mean });
-        match self.domain {
+        let by_site = match self.domain {
             Domain::Kspace => means.pow2().mean_axis(Axis(0)).expect("there is a coil").sqrt(),
             Domain::Picture | Domain::List => means.index_axis_move(Axis(0), 0),
-        }
+        };
+        let mut map = vec![0.0; self.grid.extents.iter().product()];
+        by_site.into_iter().enumerate().for_each(|(site, value)| map[self.grid.point(site)] = value);
+        ArrayD::from_shape_vec(&self.grid.extents[..], map).expect("one a point")
     }
 
     /// Only outliers can be told from draws that are not `exact`.
@@ -87,8 +110,9 @@ impl Scores {
         let mut outliers = means.indexed_iter().filter(|(_, mean)| mean.abs() > limit);
         let ((_, row, column), _) = outliers.next()?;
         let cause = format!(
-            "{} measurements are outliers, over {limit:.1} sds from the fit; the first is at [{row}, {column}]",
-            1 + outliers.count()
+            "{} measurements are outliers, over {limit:.1} sds from the fit; the first is at {}",
+            1 + outliers.count(),
+            self.place(row, column)
         );
         Some(Misfit::new(cause, "set model.noise = \"student\", or leave them out with model.mask"))
     }
@@ -147,8 +171,9 @@ impl Scores {
         let tiles: Vec<_> = corners.filter(is_patterned).collect();
         let [(top, left), _, ..] = tiles[..] else { return None };
         let cause = format!(
-            "the residuals show a pattern in {} tiles of {TILE} × {TILE} pixels, the first at [{top}, {left}]",
-            tiles.len()
+            "the residuals show a pattern in {} tiles of {TILE} × {TILE} pixels, the first at {}",
+            tiles.len(),
+            self.place(top, left)
         );
         let cure = "check model.psf and the prior's strength, or raise model.noise_sd to allow for a PSF that is not exact";
         (self.domain == Domain::Picture).then(|| Misfit::new(cause, cure))
@@ -177,7 +202,7 @@ impl Scores {
             let cause = format!(
                 "the coils' noise is not white: their residuals differ in size {ratio:.1} times, and are correlated by up to {correlation:.2}"
             );
-            Misfit::new(cause, "whiten the coils of model.kspace, or check model.sensitivities")
+            Misfit::new(cause, "set model.whiten = true or give model.noise_scan, or check model.sensitivities")
         })
     }
 }

@@ -119,7 +119,7 @@ fn residuals_are_judged_by_size_tails_and_neighbours() {
     let normals = Array4::from_shape_vec((2, 4, 40, 40), test_normals(1, 12_800)).unwrap();
     let cause = |domain, change: &dyn Fn([usize; 4], f64) -> f64| {
         let values = Array4::from_shape_fn(normals.dim(), |place| change(place.into(), normals[place]));
-        Scores { domain, values }
+        Scores { domain, grid: &super::DataGrid { extents: vec![40, 40], sites: None }, values }
             .misfits(false, true)
             .first()
             .map_or(String::new(), |misfit| misfit.cause.clone())

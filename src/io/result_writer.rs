@@ -9,7 +9,7 @@ use ndarray::{ArrayViewD, aview1};
 
 use super::durable::Aside;
 use super::hdf;
-use crate::comm::Team;
+use crate::comm::{Comm, Shards, Team};
 use crate::error::Result;
 use crate::math::rows::flat;
 use crate::posterior::{Axis, Posterior};
@@ -34,6 +34,12 @@ pub(crate) fn write_result(team: Team, path: &Path, posterior: &Posterior) -> Re
         );
     }
     team.comm.agree(writer.map(Writer::publish).transpose()).map(drop)
+}
+
+/// Of a posterior whose draws are all in this process.
+pub(crate) fn write_whole_result(path: &Path, posterior: &Posterior) -> Result<()> {
+    let shards = Shards::even(posterior.extents(&["chain", "draw"]).iter().product(), 1);
+    write_result(Team { comm: &Comm::solo(), shards: &shards }, path, posterior)
 }
 
 /// After its first failure it does nothing, and [`Self::publish`] reports that failure. So rank 0 can go on taking

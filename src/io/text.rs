@@ -7,13 +7,14 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 pub(super) use self::signatures::{Binary, SIGNATURE_BYTES, check_not_foreign};
-use super::fault::{Parsed, read_whole, refuse};
+use super::fault::{Parsed, refuse};
+use super::gzip::read_unpacked;
 use super::limits::MAX_TEXT_BYTES;
 use crate::error::Result;
 
-/// Reads UTF-8, UTF-16 or Windows-1252, with every line end made `\n`.
+/// Reads UTF-8, UTF-16 or Windows-1252, perhaps gzipped, with every line end made `\n`.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
-    let read = || decode(path, &read_whole(path, MAX_TEXT_BYTES)?);
+    let read = || decode(path, &read_unpacked(path, MAX_TEXT_BYTES)?);
     read().map_err(|fault| fault.at(path))
 }
 

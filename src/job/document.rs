@@ -9,6 +9,7 @@ use toml::{Table, Value};
 
 use super::record::Record;
 use crate::error::{Error, Result};
+use crate::io::array::Holdings;
 use crate::io::text::read_text;
 
 pub(crate) struct Document {
@@ -17,6 +18,7 @@ pub(crate) struct Document {
     pub(super) table: Table,
     /// By dotted key: "line 3", or "--set".
     places: HashMap<String, String>,
+    pub(super) holdings: Holdings,
     /// What the readers have used so far.
     pub(super) record: RefCell<Record>,
 }
@@ -57,6 +59,7 @@ impl Document {
             label: label.into(),
             table: text.parse().map_err(invalid)?,
             places,
+            holdings: Holdings::new(),
             record: Record::new(folder).into(),
         })
     }
@@ -78,7 +81,8 @@ impl Document {
                 )
             }
         };
-        table.insert(key.into(), value);
+        let earlier = table.get(key).cloned();
+        table.insert(key.into(), merged(earlier, value));
         self.places.insert(path.into(), "--set".into());
         Ok(())
     }
@@ -86,6 +90,10 @@ impl Document {
     /// For a job that nobody has seen, so that messages name none of its lines.
     pub(crate) fn without_places(self) -> Self {
         Self { places: HashMap::new(), ..self }
+    }
+
+    pub(crate) fn holding(self, holdings: Holdings) -> Self {
+        Self { holdings, ..self }
     }
 
     /// Puts the job's name and the key's line in front of an error that blames a key.
@@ -104,7 +112,22 @@ impl Document {
 pub(crate) fn parse_assignment(assignment: &str) -> Result<(&str, Value)> {
     let (path, text) = assignment.split_once('=').ok_or_else(|| malformed(assignment))?;
     let text = text.trim();
-    Ok((path.trim(), text.parse::<Value>().ok().filter(|value| !value.is_datetime()).unwrap_or(text.into())))
+    let value = text.parse::<Value>().ok().filter(|value| !value.is_datetime()).unwrap_or(text.into());
+    let path = path.trim();
+    Ok(match path.match_indices('.').nth(1) {
+        Some((at, _)) => (&path[..at], Table::from_iter([(path[at + 1..].into(), value)]).into()),
+        None => (path, value),
+    })
+}
+
+/// A later value replaces an earlier one, but a table adds its entries.
+pub(crate) fn merged(earlier: Option<Value>, later: Value) -> Value {
+    match (earlier, later) {
+        (Some(Value::Table(earlier)), Value::Table(later)) => {
+            Value::Table(earlier.into_iter().chain(later).collect())
+        }
+        (_, later) => later,
+    }
 }
 
 fn malformed(assignment: &str) -> Error {

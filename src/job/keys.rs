@@ -6,7 +6,10 @@ const PRIOR_KEYS: &[&str] = &[
     "kind",
     "lambda",
     "scale",
+    "hyperprior",
+    "slab",
     "tail",
+    "imaginary",
     "basis",
     "levels",
     "per_band",
@@ -24,6 +27,7 @@ const SAMPLER_KEYS: &[&str] = &[
     "bandwidth",
     "particles",
     "iterations",
+    "max_iterations",
     "step",
     "beta",
     "init",
@@ -47,7 +51,7 @@ pub(super) const SECTIONS: [(&str, &[&str]); 4] = [
 
 /// In these sections, a key that the rest of the job leaves without effect is an error, unless it is listed.
 pub(super) const HARMLESS_IF_UNUSED: [(&str, &[&str]); 3] = [
-    ("model", &["test_fraction"]),
-    ("prior", &["basis", "levels"]),
+    ("model", &["test_fraction", "noise_prior"]),
+    ("prior", &["basis", "levels", "hyperprior"]),
     ("sampler", &["kernel", "bandwidth", "exchange", "gamma", "tau", "start", "start_sd"]),
 ];

@@ -1,5 +1,6 @@
 //! From a job file and the files that it names to a spec, and with that to a problem and a plan.
 
+mod axes;
 pub(crate) mod design;
 mod document;
 mod image;
@@ -16,8 +17,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use document::{Document, parse_assignment};
+pub(crate) use document::{Document, merged, parse_assignment};
 pub(crate) use record::{Identity, Record};
+pub(crate) use section::spelling;
 pub(crate) use table::DELIMITERS;
 
 use crate::error::Result;
@@ -30,11 +32,12 @@ use section::Section;
 type ModelReader = fn(Section) -> Result<ModelSpec>;
 
 /// Each kind of model, with the function that reads its keys and data.
-const MODELS: [(&str, ModelReader); 6] = [
+const MODELS: [(&str, ModelReader); 7] = [
     ("mri", mri::read),
     ("image", image::read),
     ("linear", table::read_linear),
     ("logistic", table::read_logistic),
+    ("poisson", table::read_poisson),
     ("bnn", table::read_network),
     ("mixture", mixture::read),
 ];
@@ -52,6 +55,30 @@ pub(crate) struct Job {
     pub record: Record,
 }
 
+/// What a job file asks for.
+pub(crate) enum Request {
+    One(Box<Job>),
+    /// These slices, each of which is a job when `model.slices` is set to its number.
+    Stack(Vec<usize>),
+}
+
+impl Request {
+    /// A fault in the data of a stack waits until its slice is read.
+    pub(crate) fn read(path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
+        let document = Document::read(path, overrides)?;
+        let spec = read_spec(&document, read_model);
+        let stack = document.record.borrow_mut().stack.take();
+        match stack {
+            Some(slices) => Ok(Self::Stack(slices)),
+            None => Job::build(document, spec?, ranks).map(|job| Self::One(job.into())),
+        }
+    }
+}
+
+fn read_model(model: Section) -> Result<ModelSpec> {
+    model.choice("kind", &MODELS)?.ok_or_else(|| model.missing("kind", &section::one_of(&MODELS)))?(model)
+}
+
 impl Job {
     /// `overrides` are `KEY=VALUE`. The number of ranks settles `exchange = "auto"`.
     pub(crate) fn read(path: &Path, overrides: &[String], ranks: usize) -> Result<Self> {
@@ -59,10 +86,8 @@ impl Job {
     }
 
     pub(crate) fn from_document(document: Document, ranks: usize) -> Result<Self> {
-        Self::build(document, ranks, |model| {
-            let read = model.choice("kind", &MODELS)?;
-            read.ok_or_else(|| model.missing("kind", &section::one_of(&MODELS)))?(model)
-        })
+        let spec = read_spec(&document, read_model)?;
+        Self::build(document, spec, ranks)
     }
 
     /// A job whose f is the caller's own.
@@ -71,15 +96,11 @@ impl Job {
         potential: Box<dyn Potential>,
         ranks: usize,
     ) -> Result<Self> {
-        Self::build(document, ranks, |model| model.allow(&[]).map(|()| ModelSpec::Custom(potential)))
+        let spec = read_spec(&document, |model| model.allow(&[]).map(|()| ModelSpec::Custom(potential)))?;
+        Self::build(document, spec, ranks)
     }
 
-    fn build(
-        document: Document,
-        ranks: usize,
-        read_model: impl FnOnce(Section) -> Result<ModelSpec>,
-    ) -> Result<Self> {
-        let spec = read_spec(&document, read_model)?;
+    fn build(document: Document, spec: Spec, ranks: usize) -> Result<Self> {
         let mut decisions = Decisions::default();
         let built = problem::build(spec, ranks, &mut decisions);
         document.record.borrow_mut().adopt(decisions);
@@ -101,10 +122,12 @@ fn read_spec(document: &Document, read_model: impl FnOnce(Section) -> Result<Mod
     let seed = section("")?.count_or("seed", 0..=i64::MAX as usize, 1)? as u64;
     let model = read_model(section("model")?)?;
     let prior = prior::read(section("prior")?, model.is_image())?;
+    // Slices that shared their random numbers would have correlated draws.
+    let slice = document.record.borrow().slice as u64;
     Ok(Spec {
-        seed,
+        seed: seed ^ slice.wrapping_mul(0x9e37_79b9_7f4a_7c15),
         sampler: sampling::read_sampler(section("sampler")?, &prior.kind)?,
-        refine: sampling::read_refine(section("refine")?)?,
+        refine: sampling::read_refine(section("refine")?, &prior.kind)?,
         checkpoint: sampling::read_checkpoint(section("checkpoint")?)?,
         model,
         prior,

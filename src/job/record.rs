@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
@@ -10,11 +10,12 @@ use toml::{Table, Value};
 use super::design::Encoding;
 use crate::error::{Error, Result};
 use crate::fit::Misfit;
-use crate::io::array::Source;
+use crate::io::array::{Geometry, Source};
 use crate::problem::Decisions;
 
 /// Keys that may change between a run and its resumption.
-const FREE_KEYS: [&str; 4] = ["sampler.iterations", "sampler.exchange", "refine.", "checkpoint."];
+const FREE_KEYS: [&str; 5] =
+    ["sampler.iterations", "sampler.max_iterations", "sampler.exchange", "refine.", "checkpoint."];
 
 pub(crate) struct Record {
     /// What paths are relative to.
@@ -28,6 +29,10 @@ pub(crate) struct Record {
     pub notes: Vec<String>,
     /// Each is among the warnings too.
     pub misfits: Vec<Misfit>,
+    /// The slice that was read; and if that stands for a stack, all of its slices.
+    pub slice: usize,
+    pub stack: Option<Vec<usize>>,
+    pub geometry: Option<Geometry>,
 }
 
 /// All that decides the particles' path. Files count by their content, so a folder may move.
@@ -47,6 +52,9 @@ impl Record {
             warnings: Vec::new(),
             notes: Vec::new(),
             misfits: Vec::new(),
+            slice: 0,
+            stack: None,
+            geometry: None,
         }
     }
 
@@ -70,8 +78,12 @@ impl Record {
         }
         warnings.into_iter().for_each(|warning| self.warn(warning));
         notes.into_iter().for_each(|note| self.note(note));
-        misfits.iter().for_each(|misfit| self.warn(misfit.warning()));
-        self.misfits = misfits;
+        misfits.into_iter().for_each(|misfit| self.doubt(misfit));
+    }
+
+    pub(super) fn doubt(&mut self, misfit: Misfit) {
+        self.warn(misfit.warning());
+        self.misfits.push(misfit);
     }
 
     /// Shows a note now, and keeps it for the result file.
@@ -86,8 +98,11 @@ impl Record {
         self.warnings.push(warning);
     }
 
-    pub(crate) fn input_files(&self) -> impl Iterator<Item = PathBuf> {
-        self.inputs.values().flat_map(Source::files)
+    /// Whether this is one of its input files, under any name.
+    pub(crate) fn reads(&self, path: &Path) -> bool {
+        let mut inputs = self.inputs.values().flat_map(Source::files);
+        path.canonicalize()
+            .is_ok_and(|path| inputs.any(|input| input.canonicalize().is_ok_and(|input| input == path)))
     }
 
     /// Reads every input once more, for its digest.
@@ -106,6 +121,7 @@ impl Record {
         });
         for (key, source) in &self.inputs {
             let mut digest = blake3::Hasher::new();
+            source.held.iter().for_each(|held| held.digest(&mut digest));
             for path in source.files() {
                 let read = File::open(&path).and_then(|file| digest.update_reader(file).map(drop));
                 read.map_err(|error| {

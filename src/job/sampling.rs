@@ -29,6 +29,11 @@ pub(super) fn read_sampler(section: Section, prior: &PriorKind) -> Result<Sample
     let kernel = if method.has_kernel { section.choice("kernel", &KERNELS)? } else { None };
     let is_primal_dual =
         method.has_kernel && matches!(prior, PriorKind::TotalVariation(_) | PriorKind::L1LessL2(_));
+    let stops_early = is_auto(section, "iterations");
+    let iterations = match stops_early {
+        true => Some(section.count_or("max_iterations", 1..=MOST_STEPS, 60_000)?),
+        false => section.count("iterations", 0..=MOST_STEPS)?,
+    };
     Ok(SamplerSpec {
         method,
         kernel,
@@ -37,11 +42,20 @@ pub(super) fn read_sampler(section: Section, prior: &PriorKind) -> Result<Sample
         gamma: positive_if(is_primal_dual, "gamma")?,
         tau: positive_if(is_primal_dual, "tau")?,
         particles: section.count("particles", 1..=MOST_PARTICLES)?,
-        iterations: section.count("iterations", 0..=MOST_STEPS)?,
+        iterations,
+        stops_early,
         step: section.number_or_auto("step", Numbers::Positive)?,
         beta: section.number_or("beta", Numbers::Positive, 1.0)?,
         start: read_start(section)?,
     })
+}
+
+fn is_auto(section: Section, key: &str) -> bool {
+    let is_auto = section.raw(key).and_then(|value| value.as_str()) == Some("auto");
+    if is_auto {
+        section.fill(key, "auto");
+    }
+    is_auto
 }
 
 struct StartingFile {
@@ -70,12 +84,14 @@ fn read_start(section: Section) -> Result<StartSpec> {
     })
 }
 
-pub(super) fn read_refine(section: Section) -> Result<Option<RefineSpec>> {
-    let is_auto = section.raw("sweeps").and_then(|value| value.as_str()) == Some("auto");
+pub(super) fn read_refine(section: Section, prior: &PriorKind) -> Result<Option<RefineSpec>> {
+    // The horseshoe has no prox, so the flow alone cannot sample it.
+    let is_implied = matches!(prior, PriorKind::Horseshoe { .. }) && section.raw("sweeps").is_none();
+    let is_auto = is_implied || is_auto(section, "sweeps");
     let sweeps = match (is_auto, section.is_present()) {
         (true, _) => {
             section.fill("sweeps", "auto");
-            section.count_or("max_sweeps", 1..=MOST_STEPS, 4000)?
+            section.count_or("max_sweeps", 1..=MOST_STEPS, 10_000)?
         }
         (_, true) => section.count_or("sweeps", 0..=MOST_STEPS, 200)?,
         _ => 0,

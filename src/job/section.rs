@@ -68,6 +68,14 @@ pub(super) fn list_of<T>(value: &Value, item: impl Fn(&Value) -> Option<T>) -> O
     value.as_array().map_or(std::slice::from_ref(value), |items| items).iter().map(item).collect()
 }
 
+/// A number or a flag stands for its own spelling.
+pub(crate) fn spelling(value: &Value) -> Option<String> {
+    value
+        .as_str()
+        .map(String::from)
+        .or_else(|| (!value.is_array() && !value.is_table()).then(|| value.to_string()))
+}
+
 pub(super) fn column(value: &Value) -> Option<ColumnRef> {
     value.as_str().map(|name| ColumnRef::Name(name.into())).or_else(|| whole(value).map(ColumnRef::Number))
 }
@@ -216,12 +224,8 @@ impl<'a> Section<'a> {
         Ok(self.flag(key)?.unwrap_or(default))
     }
 
-    /// A number or a flag stands for its own spelling.
     pub(super) fn text(self, key: &str) -> Result<Option<String>> {
-        let spelling = |value: &Value| (!value.is_array() && !value.is_table()).then(|| value.to_string());
-        self.parsed(key, "text in quotes", |value| {
-            value.as_str().map(String::from).or_else(|| spelling(value))
-        })
+        self.parsed(key, "text in quotes", spelling)
     }
 
     pub(super) fn choice<T: Copy>(self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
@@ -242,7 +246,7 @@ impl<'a> Section<'a> {
     /// A file that exists, perhaps with `:NAME`.
     pub(super) fn source(self, key: &str) -> Result<Option<Source>> {
         let Some(text) = self.parsed(key, "a file's name in quotes", Value::as_str)? else { return Ok(None) };
-        let source = Source::parse(text, &self.document.record.borrow().folder);
+        let source = Source::among(&self.document.holdings, text, &self.document.record.borrow().folder);
         if let Some(absent) = source.files().iter().find(|path| !path.exists()) {
             return Err(self.fault(
                 key,

@@ -51,6 +51,10 @@ impl Family for Bernoulli {
         0.25
     }
 
+    fn information(&self, predicted: f64, _observed: f64) -> f64 {
+        self.mean(predicted) * self.mean(-predicted)
+    }
+
     fn mean(&self, predicted: f64) -> f64 {
         1.0 / (1.0 + (-predicted).exp())
     }

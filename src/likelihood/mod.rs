@@ -1,6 +1,7 @@
 //! Families: the law of one measurement, given what an operator or a table's row predicts for it.
 
 mod bernoulli;
+mod counts;
 mod detector;
 mod gaussian;
 mod poisson;
@@ -9,6 +10,7 @@ mod student;
 mod tests;
 
 pub(crate) use bernoulli::Bernoulli;
+pub(crate) use counts::Counts;
 pub(crate) use detector::{Bell, Clip, Detector};
 pub(crate) use gaussian::Gaussian;
 pub(crate) use poisson::Poisson;
@@ -25,6 +27,11 @@ pub(crate) trait Family: Send + Sync + 'static {
 
     /// A bound on the loss's second derivative.
     fn curvature(&self) -> f64;
+
+    /// A second derivative of the loss that is typical near this prediction, and never negative.
+    fn information(&self, _predicted: f64, _observed: f64) -> f64 {
+        self.curvature()
+    }
 
     /// The expected measurement.
     fn mean(&self, predicted: f64) -> f64;

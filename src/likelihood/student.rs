@@ -30,6 +30,11 @@ impl Student {
     /// The scale that best fits Gaussian noise.
     pub(crate) const SCALE_OVER_SD: f64 = 0.83;
 
+    /// The distribution function and the density at a scale of 1.
+    pub(crate) fn standard(t: f64) -> (f64, f64) {
+        (cdf(t), density(t))
+    }
+
     /// The loss's derivative over the residual.
     #[inline(always)]
     fn weight(self, residual: f64) -> f64 {
@@ -62,6 +67,11 @@ impl Family for Student {
 
     fn curvature(&self) -> f64 {
         (DEGREES + 1.0) / DEGREES
+    }
+
+    /// Its mean is Fisher's information, and an outlier has next to none.
+    fn information(&self, predicted: f64, observed: f64) -> f64 {
+        (DEGREES + 1.0) / (DEGREES + 3.0) * self.weight(predicted - observed)
     }
 
     fn mean(&self, predicted: f64) -> f64 {

@@ -1,6 +1,6 @@
 //! Dense products on one thread, from `gemm`, and the norm of a map.
 
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, LinalgScalar};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, LinalgScalar, aview1, s};
 
 use super::random::{Purpose, Stream};
 use super::vector::{dot, scale};
@@ -24,6 +24,26 @@ pub(crate) fn product(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Array2<f64> {
     let mut out = Array2::zeros((a.nrows(), b.ncols()));
     multiply(out.view_mut(), a, b);
     out
+}
+
+/// A·diag(weights)·Aᵀ. Only the blocks on and above the diagonal are multiplied out.
+pub(crate) fn weighted_gram(a: ArrayView2<f64>, weights: &[f64]) -> Array2<f64> {
+    const STRETCH: usize = 256;
+    let size = a.nrows();
+    let band = size.div_ceil(4).max(48);
+    let mut gram = Array2::zeros((size, size));
+    for (part, weights) in a.axis_chunks_iter(Axis(1), STRETCH).zip(weights.chunks(STRETCH)) {
+        let weighted = &part * &aview1(weights);
+        for first in (0..size).step_by(band) {
+            let end = (first + band).min(size);
+            let out = gram.slice_mut(s![first..end, first..]);
+            multiply_add(out, weighted.slice(s![first..end, ..]), part.slice(s![first.., ..]).t());
+        }
+    }
+    for row in 0..size {
+        (0..row).for_each(|column| gram[[row, column]] = gram[[column, row]]);
+    }
+    gram
 }
 
 fn product_into<T: Float>(mut out: ArrayViewMut2<T>, a: ArrayView2<T>, b: ArrayView2<T>, add: bool) {

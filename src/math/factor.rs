@@ -63,6 +63,34 @@ pub(crate) fn symmetric_map(matrix: &Array2<f64>, map: impl Fn(f64, f64) -> f64)
     })
 }
 
+/// Up to this size plain loops beat the library's blocking.
+const SMALL: usize = 40;
+
+/// Cholesky's method, column by column. False if a pivot is not positive.
+#[inline(always)]
+fn factor_small(matrix: &mut [f64], size: usize) -> bool {
+    for column in 0..size {
+        let (done, rest) = matrix.split_at_mut(column * size);
+        let own = &mut rest[column..size];
+        let mut fours = done.chunks_exact(4 * size);
+        for four in &mut fours {
+            let [a, b, c, d] = [0, 1, 2, 3].map(|earlier| &four[earlier * size + column..][..own.len()]);
+            for (row, entry) in own.iter_mut().enumerate() {
+                *entry -= (a[0] * a[row] + b[0] * b[row]) + (c[0] * c[row] + d[0] * d[row]);
+            }
+        }
+        for earlier in fours.remainder().chunks_exact(size).map(|earlier| &earlier[column..]) {
+            own.iter_mut().zip(earlier).for_each(|(entry, other)| *entry -= earlier[0] * other);
+        }
+        if !(own[0] > 0.0 && own[0].is_finite()) {
+            return false;
+        }
+        let shrink = own[0].sqrt().recip();
+        own.iter_mut().for_each(|entry| *entry *= shrink);
+    }
+    true
+}
+
 /// The factor L of a positive definite LLᵀ, stored by columns in the matrix's own place.
 pub(crate) struct Cholesky<'a> {
     columns: &'a [f64],
@@ -72,6 +100,9 @@ pub(crate) struct Cholesky<'a> {
 impl<'a> Cholesky<'a> {
     /// `None` if the symmetric `matrix` is singular to rounding.
     pub(crate) fn in_place(matrix: &'a mut [f64], size: usize) -> Option<Self> {
+        if size <= SMALL {
+            return vectorized!(factor_small(matrix, size)).then_some(Self { columns: matrix, size });
+        }
         let mut room =
             MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
         let view = MatMut::from_column_major_slice_mut(matrix, size, size);
@@ -84,6 +115,22 @@ impl<'a> Cholesky<'a> {
         )
         .ok()?;
         Some(Self { columns: matrix, size })
+    }
+
+    /// From what [`Self::in_place`] left in a matrix.
+    pub(crate) fn stored(columns: &'a [f64], size: usize) -> Self {
+        Self { columns, size }
+    }
+
+    /// Of LLᵀ.
+    pub(crate) fn log_determinant(&self) -> f64 {
+        2.0 * self.columns.iter().step_by(self.size + 1).map(|pivot| pivot.ln()).sum::<f64>()
+    }
+
+    /// b ← (LLᵀ)⁻¹b.
+    pub(crate) fn solve(&self, b: &mut [f64]) {
+        self.solve_lower(b);
+        self.solve_upper(b);
     }
 
     /// The diagonal entry of a column, and those below it.

@@ -1,5 +1,6 @@
 //! Arithmetic that every numerical folder shares.
 
+pub(crate) mod blocks;
 pub(crate) mod dense;
 pub(crate) mod factor;
 pub(crate) mod normal;

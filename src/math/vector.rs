@@ -4,13 +4,17 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 
+use bytemuck::Pod;
+
+use super::blocks::{blockwise, from};
+
 /// Compiles a block once for each SIMD level. Whatever it calls must be `#[inline(always)]`.
 ///
 /// The block borrows what it uses. A loop that stores would reread its constants each turn, so name them first,
 /// as in `vectorized!([h, term] for …)`, and the block works on copies.
 macro_rules! vectorized {
     ([$($constant:ident),+] $body:expr) => {
-        vectorized!({
+        $crate::math::vector::vectorized!({
             let ($($constant,)+) = ($($constant,)+);
             $body
         })
@@ -84,11 +88,11 @@ pub(crate) fn all_finite(values: &[f64]) -> bool {
 
 /// y ← y + factor·x.
 pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
-    vectorized!([factor] y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x));
+    blockwise!(y, |first, y| [factor] y.iter_mut().zip(from(x, first)).for_each(|(y, x)| *y += factor * x));
 }
 
 pub(crate) fn scale(values: &mut [f64], factor: f64) {
-    vectorized!([factor] values.iter_mut().for_each(|value| *value *= factor));
+    blockwise!(values, |_, values| [factor] values.iter_mut().for_each(|value| *value *= factor));
 }
 
 /// eˣ for x ≤ 0, to 3 ulp and free of branches. Below −700 it gives e⁻⁷⁰⁰.
@@ -139,22 +143,56 @@ pub(crate) fn log_positive(x: f64) -> f64 {
     power * LN_2 + ratio * estrin(ratio * ratio, terms)
 }
 
-/// Writes the transpose of a row-major matrix with `columns` columns.
+/// Writes the transpose of a row-major matrix's columns from `left` on, as many as fill `target`.
 #[inline(always)]
-pub(crate) fn transpose<T: Copy>(source: &[T], columns: usize, target: &mut [T]) {
+pub(super) fn transpose_part<T: Pod>(source: &[T], columns: usize, left: usize, target: &mut [T]) {
     // Eight rows at a time fill whole cache lines of the target.
     const BAND: usize = 8;
     let rows = source.len() / columns;
+    let width = target.len() / rows.max(1);
+    #[cfg(target_arch = "x86_64")]
+    if size_of::<T>() == 8 && (rows | width).is_multiple_of(4) && is_x86_feature_detected!("avx") {
+        // SAFETY: the processor has AVX.
+        return unsafe {
+            transpose_by_avx(bytemuck::cast_slice(source), columns, left, bytemuck::cast_slice_mut(target))
+        };
+    }
     let banded = rows / BAND * BAND;
     for first in (0..banded).step_by(BAND) {
-        let band: [&[T]; BAND] = std::array::from_fn(|row| &source[(first + row) * columns..][..columns]);
-        for (column, line) in (0..columns).zip(target.chunks_exact_mut(rows)) {
+        let band: [&[T]; BAND] =
+            std::array::from_fn(|row| &source[(first + row) * columns + left..][..width]);
+        for (column, line) in (0..width).zip(target.chunks_exact_mut(rows)) {
             line[first..first + BAND].copy_from_slice(&band.map(|row| row[column]));
         }
     }
     for row in banded..rows {
-        for column in 0..columns {
-            target[column * rows + row] = source[row * columns + column];
+        for column in 0..width {
+            target[column * rows + row] = source[row * columns + left + column];
+        }
+    }
+}
+
+/// In tiles of 4 × 4.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx")]
+fn transpose_by_avx(source: &[f64], columns: usize, left: usize, target: &mut [f64]) {
+    use std::arch::x86_64::{_mm256_set_m128d, _mm256_unpackhi_pd, _mm256_unpacklo_pd};
+
+    use bytemuck::cast;
+
+    let rows = source.len() / columns;
+    for (first, lines) in (left..).step_by(4).zip(target.chunks_exact_mut(4 * rows)) {
+        let lines = lines.as_chunks_mut::<4>().0;
+        for (place, band) in source.chunks_exact(4 * columns).enumerate() {
+            let pair = |row: usize, at: usize| {
+                cast(*band[row * columns + at..].first_chunk::<2>().expect("in the row"))
+            };
+            for half in [0, 2] {
+                let upper = _mm256_set_m128d(pair(2, first + half), pair(0, first + half));
+                let lower = _mm256_set_m128d(pair(3, first + half), pair(1, first + half));
+                lines[half * (rows / 4) + place] = cast(_mm256_unpacklo_pd(upper, lower));
+                lines[(half + 1) * (rows / 4) + place] = cast(_mm256_unpackhi_pd(upper, lower));
+            }
         }
     }
 }

@@ -41,6 +41,19 @@ pub trait Potential: Send + Sync + 'static {
     fn curvature(&self) -> Option<f64> {
         None
     }
+
+    /// Whether [`Self::values_and_gradients`] should get all particles in one call.
+    #[doc(hidden)]
+    fn takes_all_at_once(&self) -> bool {
+        false
+    }
+
+    /// For points laid end to end.
+    #[doc(hidden)]
+    fn values_and_gradients(&self, points: &[f64], values: &mut [f64], gradients: &mut [f64]) {
+        let pairs = points.chunks(self.dimension()).zip(gradients.chunks_mut(self.dimension()));
+        pairs.zip(values).for_each(|((x, gradient), value)| *value = self.value_and_gradient(x, gradient));
+    }
 }
 
 pub(crate) struct Custom {
@@ -101,6 +114,15 @@ impl Model for Custom {
         // A potential that adds its terms up must not see what the buffer last held.
         gradient.fill(0.0);
         self.potential.value_and_gradient(x, gradient)
+    }
+
+    fn values_and_gradients(&self, points: &[f64], values: &mut [f64], gradients: &mut [f64]) {
+        gradients.fill(0.0);
+        self.potential.values_and_gradients(points, values, gradients);
+    }
+
+    fn takes_all_at_once(&self) -> bool {
+        self.potential.takes_all_at_once()
     }
 
     fn curvature(&self) -> f64 {

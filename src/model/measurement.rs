@@ -4,10 +4,15 @@ use std::sync::OnceLock;
 
 use super::{Model, Noise};
 use crate::likelihood::{Clip, Detector};
+use crate::math::blocks::computed_once;
 use crate::math::dense::largest_eigenvalue;
 use crate::math::scratch::{Scratch, scratch, scratch_copy};
 use crate::math::vector::{add_scaled, dot, largest, scale};
 use crate::operator::{Composition, Operator, Wavelet};
+
+/// The values of an image that single precision can hold, and the most that they may be over the sd of a step.
+const SINGLE_RANGE: std::ops::Range<f64> = 1e-25..1e25;
+const SINGLE_SPAN: f64 = 1e5;
 
 pub(crate) struct Measurement {
     operator: Composition,
@@ -25,6 +30,11 @@ pub(crate) struct Measurement {
     is_positive: bool,
     /// ‖A‖², measured when first needed.
     norm_squared: OnceLock<f64>,
+    /// The last of the data, which only hold unseen pixels near zero.
+    anchors: usize,
+    crowding: f64,
+    /// Aᵀz and the size of a typical pixel, found when first needed.
+    projected: OnceLock<(Vec<f64>, f64)>,
 }
 
 /// The one measurement that sees a pixel.
@@ -52,12 +62,28 @@ impl Measurement {
             guess: None,
             is_positive: false,
             norm_squared: OnceLock::new(),
+            anchors: 0,
+            crowding: 1.0,
+            projected: OnceLock::new(),
         }
     }
 
     /// For data into which so many measurements were merged, at this loss.
     pub(crate) fn merged_from(self, observations: usize, constant_loss: f64) -> Self {
         Self { observations, constant_loss, ..self }
+    }
+
+    pub(crate) fn with_anchors(self, anchors: usize) -> Self {
+        Self { anchors, observations: self.observations - anchors, ..self }
+    }
+
+    pub(crate) fn with_crowding(self, crowding: f64) -> Self {
+        Self { crowding, ..self }
+    }
+
+    /// The operator's norm bound over its gain in an ordinary measured direction. It is large where spokes cross.
+    pub(crate) fn crowding(&self) -> f64 {
+        self.crowding
     }
 
     pub(crate) fn with_clipped(self, clipped: Vec<(usize, Clip)>) -> Self {
@@ -79,7 +105,13 @@ impl Measurement {
             wavelet.adjoint(&pixels, &mut coefficients);
             coefficients
         });
-        Self { operator: self.operator.after(wavelet), guess, is_positive: false, ..self }
+        Self {
+            operator: self.operator.after(wavelet),
+            guess,
+            is_positive: false,
+            projected: OnceLock::new(),
+            ..self
+        }
     }
 
     /// Whether f is a sum of squares.
@@ -116,6 +148,27 @@ impl Measurement {
         let mut predicted = scratch(self.data.len());
         self.operator.apply(x, &mut predicted);
         predicted
+    }
+
+    /// Aᵀ(Ax − z), if f is a sum of squares and its operator has a shortcut whose rounding is far below the noise.
+    pub(crate) fn fast_gradient(&self, x: &[f64]) -> Option<Scratch> {
+        let sd = self
+            .family
+            .noise_sd()
+            .filter(|_| self.is_gaussian() && self.operator.is_fast_in_single_precision())?;
+        let bound = self.operator.norm_bound();
+        let (projected, size) = computed_once(&self.projected, || {
+            let projected = self.adjoint_of(&self.data);
+            let size = (dot(&projected, &projected) / projected.len() as f64).sqrt() / bound;
+            (projected, size)
+        });
+        let is_in_range = [*size, size * bound].iter().all(|size| SINGLE_RANGE.contains(size));
+        (is_in_range && size * bound.sqrt() < SINGLE_SPAN * sd).then(|| {
+            let mut gradient = scratch(x.len());
+            self.operator.fast_normal(x, &mut gradient);
+            add_scaled(&mut gradient, -1.0, projected);
+            gradient
+        })
     }
 
     /// Returns the loss, and replaces each prediction by the loss's derivative in it.
@@ -217,7 +270,7 @@ impl Model for Measurement {
             let measured = largest_eigenvalue(self.dimension(), |x, out| self.operator.normal(x, out));
             if measured > 0.9 * bound { bound } else { measured }
         };
-        self.norm_squared.get_or_init(measure) * self.family.curvature() * self.family.precision()
+        computed_once(&self.norm_squared, measure) * self.family.curvature() * self.family.precision()
     }
 
     fn guess(&self) -> Vec<f64> {
@@ -234,7 +287,8 @@ impl Model for Measurement {
         let mut derivatives = scratch_copy(&residual);
         self.evaluate(&mut derivatives);
         add_scaled(&mut residual, -1.0, &self.data);
-        (dot(&derivatives, &residual) + 2.0 * self.constant_loss) * self.family.precision()
+        let seen = residual.len() - self.anchors;
+        (dot(&derivatives[..seen], &residual[..seen]) + 2.0 * self.constant_loss) * self.family.precision()
             + self.clipped.len() as f64
     }
 

@@ -10,6 +10,7 @@ mod network;
 mod panels;
 mod regression;
 mod response;
+mod rows;
 #[cfg(test)]
 mod tests;
 mod units;
@@ -23,8 +24,9 @@ pub(crate) use gradient_norm::LessGradientNorm;
 pub(crate) use measurement::{Measurement, Sighting};
 pub(crate) use mixture::Mixture;
 pub(crate) use network::{Layers, Network};
-pub(crate) use regression::Regression;
+pub(crate) use regression::{Glm, Regression};
 pub(crate) use response::Response;
+pub(crate) use rows::Rows;
 pub(crate) use units::{Scaling, Units};
 
 use crate::math::random::Stream;
@@ -49,6 +51,11 @@ pub(crate) trait Model: Send + Sync {
     fn values_and_gradients(&self, points: &[f64], values: &mut [f64], gradients: &mut [f64]) {
         let pairs = points.chunks(self.dimension()).zip(gradients.chunks_mut(self.dimension()));
         pairs.zip(values).for_each(|((x, gradient), value)| *value = self.value_and_gradient(x, gradient));
+    }
+
+    /// Whether a call costs so much that it should have all particles.
+    fn takes_all_at_once(&self) -> bool {
+        false
     }
 
     /// A cheap estimate, from which the search for the mode starts.
@@ -95,6 +102,11 @@ pub(crate) trait Model: Send + Sync {
         self.measurement()
     }
 
+    /// Present if f is a family's loss on a table's rows.
+    fn glm(&self) -> Option<&dyn Glm> {
+        None
+    }
+
     /// X and y, if f is ‖y − Xθ‖²/2σ² for a matrix that is held whole.
     fn least_squares(&self) -> Option<(&Array2<f64>, &Array1<f64>)> {
         None
@@ -112,8 +124,14 @@ pub(crate) enum Modes {
 }
 
 pub(crate) trait Minibatches: Sync {
-    /// Unbiased estimates of f(x) and ∇f(x).
-    fn estimate(&self, x: &[f64], stream: &mut Stream, gradient: &mut [f64]) -> f64;
+    /// Estimates of f(x) and ∇f(x), from the rows that this particle trains on.
+    fn estimate(&self, particle: usize, x: &[f64], stream: &mut Stream, gradient: &mut [f64]) -> f64;
+
+    /// The particles leave out one each, in turn. 0 if all train on every row.
+    fn folds(&self) -> usize;
+
+    /// The errors on rows that this particle leaves out. Every particle has as many.
+    fn held_out_errors(&self, particle: usize, x: &[f64]) -> Vec<f64>;
 }
 
 /// σ, and the number of real measurements that have it.

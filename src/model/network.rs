@@ -4,6 +4,7 @@
 //! The passes run in single precision.
 
 use std::cell::RefCell;
+use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 use serde::{Deserialize, Serialize};
@@ -15,6 +16,8 @@ use crate::math::vector::vectorized;
 
 /// Rows in one pass when all of them are wanted.
 const BLOCK: usize = 256;
+/// Rows of a fold that are enough to measure its error by.
+const MOST_HELD_OUT: usize = 1024;
 
 /// The widths, from the inputs to the one output.
 #[derive(Clone, Serialize, Deserialize)]
@@ -130,27 +133,36 @@ pub(crate) struct Network {
     x: Array2<f32>,
     y: Vec<f64>,
     batch: usize,
+    folds: usize,
     curvature: f64,
 }
 
 impl Network {
-    /// `x` and `y` are standardised.
-    pub(crate) fn new(layers: Layers, x: ArrayView2<f64>, y: Vec<f64>, batch: usize) -> Self {
+    /// `x` and `y` are standardised. Each of the `folds` is a run of rows, so they should come shuffled.
+    pub(crate) fn new(layers: Layers, x: ArrayView2<f64>, y: Vec<f64>, batch: usize, folds: usize) -> Self {
         let covariance = |v: &[f64], out: &mut [f64]| {
             out.copy_from_slice(&(x.t().dot(&x.dot(&ndarray::aview1(v))) / y.len() as f64).to_vec());
         };
         // Not a bound, as a network has none. A step of 0.1 trains until the inputs overlap this much.
         let curvature = (largest_eigenvalue(x.ncols(), covariance) / 8.0).max(1.0);
-        Self { layers, x: x.mapv(|value| value as f32), batch: batch.min(y.len()), y, curvature }
+        Self { layers, x: x.mapv(|value| value as f32), batch, folds, y, curvature }
+    }
+
+    fn left_out(&self, particle: usize) -> Range<usize> {
+        let len = self.y.len().checked_div(self.folds).unwrap_or(0);
+        let first = particle % self.folds.max(1) * len;
+        first..first + len
+    }
+
+    fn errors(&self, work: &mut Workspace, weights: &[f64], rows: &[usize]) -> Vec<f64> {
+        let outputs = self.layers.forward(work, weights, rows.len(), |row, input| self.x[[rows[row], input]]);
+        outputs.iter().zip(rows).map(|(&out, &row)| f64::from(out) - self.y[row]).collect()
     }
 
     /// These rows' share of f and of its gradient, when `total` rows make the mean.
     fn add_rows(&self, weights: &[f64], rows: &[usize], total: usize, gradient: Option<&mut [f64]>) -> f64 {
         WORKSPACE.with_borrow_mut(|work| {
-            let outputs =
-                self.layers.forward(work, weights, rows.len(), |row, input| self.x[[rows[row], input]]);
-            let residuals: Vec<f64> =
-                outputs.iter().zip(rows).map(|(&out, &row)| f64::from(out) - self.y[row]).collect();
+            let residuals = self.errors(work, weights, rows);
             if let Some(gradient) = gradient {
                 work.errors[0].clear();
                 work.errors[0].extend(residuals.iter().map(|residual| (residual / total as f64) as f32));
@@ -169,9 +181,24 @@ impl Network {
 }
 
 impl Minibatches for Network {
-    fn estimate(&self, x: &[f64], stream: &mut Stream, gradient: &mut [f64]) -> f64 {
+    fn estimate(&self, particle: usize, x: &[f64], stream: &mut Stream, gradient: &mut [f64]) -> f64 {
+        let left_out = self.left_out(particle);
+        let available = self.y.len() - left_out.len();
+        let mut rows = stream.choose(available, self.batch.min(available));
+        rows.iter_mut().filter(|row| **row >= left_out.start).for_each(|row| *row += left_out.len());
         gradient.fill(0.0);
-        self.add_rows(x, &stream.choose(self.y.len(), self.batch), self.batch, Some(gradient))
+        self.add_rows(x, &rows, rows.len(), Some(gradient))
+    }
+
+    fn folds(&self) -> usize {
+        self.folds
+    }
+
+    fn held_out_errors(&self, particle: usize, x: &[f64]) -> Vec<f64> {
+        let rows: Vec<usize> = self.left_out(particle).take(MOST_HELD_OUT).collect();
+        WORKSPACE.with_borrow_mut(|work| {
+            rows.chunks(BLOCK).flat_map(|block| self.errors(work, x, block)).collect()
+        })
     }
 }
 

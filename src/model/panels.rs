@@ -1,7 +1,6 @@
 //! A design matrix, cut into panels of rows that stay in cache while several particles use them.
 
-use ndarray::ArrayView2;
-
+use super::Rows;
 use crate::likelihood::{Family, Gaussian};
 use crate::math::dense::largest_eigenvalue;
 use crate::math::scratch::scratch;
@@ -17,21 +16,29 @@ pub(super) struct Panels {
     /// Panel after panel, column after column. Rows of zeros fill the last.
     strips: Vec<Strip>,
     targets: Vec<Strip>,
+    weights: Option<Vec<Strip>>,
+    offsets: Option<Vec<Strip>>,
     pub columns: usize,
     padding: usize,
 }
 
 impl Panels {
-    pub(super) fn new(x: ArrayView2<f64>, y: &[f64]) -> Self {
+    pub(super) fn new(Rows { x, y, weights, offsets }: &Rows) -> Self {
         let count = y.len().div_ceil(HEIGHT);
         let columns = x.ncols();
         let mut strips = vec![[0.0; HEIGHT]; count * columns];
-        let mut targets = vec![[0.0; HEIGHT]; count];
         for ((row, column), &value) in x.indexed_iter() {
             strips[row / HEIGHT * columns + column][row % HEIGHT] = value;
         }
-        targets.as_flattened_mut()[..y.len()].copy_from_slice(y);
-        Self { strips, targets, columns, padding: count * HEIGHT - y.len() }
+        let in_strips = |values: &Vec<f64>| {
+            let mut strips = vec![[0.0; HEIGHT]; count];
+            strips.as_flattened_mut()[..values.len()].copy_from_slice(values);
+            strips
+        };
+        // Rows of weight 0 add no loss.
+        let padding = if weights.is_some() { 0 } else { count * HEIGHT - y.len() };
+        let [weights, offsets] = [weights, offsets].map(|values| values.as_ref().map(in_strips));
+        Self { strips, targets: in_strips(y), weights, offsets, columns, padding }
     }
 
     /// The loss and its gradient at each of several points.
@@ -42,7 +49,7 @@ impl Panels {
         values: &mut [f64],
         gradients: &mut [f64],
     ) {
-        self.evaluate_against(family, &self.targets, points, values, gradients);
+        self.evaluate_against(family, &self.targets, self.offsets.as_deref(), points, values, gradients);
         let of_padding = self.padding as f64 * family.loss_and_derivative(&mut [0.0], &[0.0]);
         values.iter_mut().for_each(|value| *value -= of_padding);
     }
@@ -51,6 +58,7 @@ impl Panels {
         &self,
         family: &impl Family,
         targets: &[Strip],
+        offsets: Option<&[Strip]>,
         points: &[f64],
         values: &mut [f64],
         gradients: &mut [f64],
@@ -59,29 +67,32 @@ impl Panels {
         sums.fill(0.0);
         values.fill(0.0);
         let sums = sums.as_chunks_mut::<LANES>().0;
-        vectorized!(for (panel, targets) in self.strips.chunks_exact(self.columns).zip(targets) {
+        vectorized!(for (index, (panel, targets)) in
+            self.strips.chunks_exact(self.columns).zip(targets).enumerate()
+        {
             let each = points.chunks_exact(self.columns).zip(sums.chunks_exact_mut(self.columns));
             for ((point, sums), value) in each.zip(values.iter_mut()) {
-                let mut predictors = predict(panel, point);
-                *value += family.loss_and_derivative(&mut predictors, targets);
+                let mut predictors =
+                    predict(panel, point, offsets.map_or([0.0; HEIGHT], |offsets| offsets[index]));
+                let weights = self.weights.as_ref().map(|weights| &weights[index][..]);
+                *value += weighted_loss(family, &mut predictors, targets, weights);
                 add_correlations(panel, &predictors, sums);
             }
         });
         gradients.iter_mut().zip(sums).for_each(|(gradient, lanes)| *gradient = lanes.iter().sum());
     }
 
-    /// The largest eigenvalue of XᵀX.
+    /// The largest eigenvalue of XᵀWX, for the weights W.
     pub(super) fn norm_squared(&self) -> f64 {
         let zeros = vec![[0.0; HEIGHT]; self.targets.len()];
         largest_eigenvalue(self.columns, |x, out| {
-            self.evaluate_against(&Gaussian { sd: 1.0 }, &zeros, x, &mut [0.0], out)
+            self.evaluate_against(&Gaussian { sd: 1.0 }, &zeros, None, x, &mut [0.0], out)
         })
     }
 }
 
 #[inline(always)]
-fn predict(panel: &[Strip], point: &[f64]) -> Strip {
-    let mut predictors = [0.0; HEIGHT];
+fn predict(panel: &[Strip], point: &[f64], mut predictors: Strip) -> Strip {
     for (strip, &coefficient) in panel.iter().zip(point) {
         for row in 0..HEIGHT {
             predictors[row] += strip[row] * coefficient;
@@ -103,4 +114,23 @@ fn add_correlations(panel: &[Strip], derivatives: &Strip, sums: &mut [[f64; LANE
         // Without this the compiler vectorises across columns, with a gather for every load.
         std::hint::black_box(());
     }
+}
+
+/// As [`Family::loss_and_derivative`], with each row's share times its weight.
+#[inline(always)]
+pub(super) fn weighted_loss(
+    family: &impl Family,
+    predicted: &mut [f64],
+    observed: &[f64],
+    weights: Option<&[f64]>,
+) -> f64 {
+    let Some(weights) = weights else { return family.loss_and_derivative(predicted, observed) };
+    let mut loss = 0.0;
+    for ((predicted, observed), weight) in
+        predicted.chunks_exact_mut(1).zip(observed.chunks_exact(1)).zip(weights)
+    {
+        loss += weight * family.loss_and_derivative(predicted, observed);
+        predicted[0] *= weight;
+    }
+    loss
 }

@@ -8,7 +8,7 @@ use super::*;
 use crate::likelihood::{Bernoulli, Gaussian};
 use crate::math::random::{test_normals, test_stream};
 use crate::math::vector::{add_scaled, dot};
-use crate::operator::{Differences, Space, Wavelet, WaveletFamily};
+use crate::operator::{Differences, Maps, Space, Wavelet, WaveletFamily};
 
 fn table(rows: usize, columns: usize) -> (Array2<f64>, Vec<f64>) {
     (Array2::from_shape_vec((rows, columns), test_normals(1, rows * columns)).unwrap(), test_normals(2, rows))
@@ -20,11 +20,11 @@ fn complex_normals(seed: u64, len: usize) -> Vec<Complex64> {
 
 fn scan(space: &Space, coils: usize) -> Scan {
     let len = coils * space.points();
-    Scan {
-        space: space.clone(),
-        kspace: complex_normals(3, len),
-        mask: test_normals(4, len).iter().map(|&z| z > 0.0).collect(),
-    }
+    Scan::cartesian(
+        space.clone(),
+        complex_normals(3, len),
+        test_normals(4, len).iter().map(|&z| z > 0.0).collect(),
+    )
 }
 
 fn assert_gradient(model: &dyn Model, reach: f64, tolerance: f64) {
@@ -51,13 +51,20 @@ fn every_gradient_matches_finite_differences() {
     let space = &Space::image(6, 7);
     let labels: Vec<f64> = y.iter().map(|&y| f64::from(y > 0.0)).collect();
     let complex = &space.clone().complex(true);
-    let models: [Box<dyn Model>; 7] = [
-        Box::new(Regression::new(x.view(), &y, Gaussian { sd: 0.7 })),
-        Box::new(Regression::new(table(4, 9).0.view(), &y[..4], Gaussian { sd: 0.7 })),
-        Box::new(Regression::new(x.view(), &labels, Bernoulli)),
+    let weighted = Rows {
+        weights: Some(y.iter().map(|y| y * y).collect()),
+        offsets: Some(test_normals(9, 70)),
+        ..Rows::plain(&x * 0.3, labels.clone())
+    };
+    let models: [Box<dyn Model>; 9] = [
+        Box::new(Regression::new(weighted.clone(), crate::likelihood::Counts { peak: 1.0, dispersion: 2.0 })),
+        Box::new(Regression::new(weighted, crate::likelihood::Student { scale: 0.7 })),
+        Box::new(Regression::new(Rows::plain(x.clone(), y.clone()), Gaussian { sd: 0.7 })),
+        Box::new(Regression::new(Rows::plain(table(4, 9).0, y[..4].to_vec()), Gaussian { sd: 0.7 })),
+        Box::new(Regression::new(Rows::plain(x.clone(), labels.clone()), Bernoulli)),
         Box::new(Mixture { centres: test_normals(6, 12), dimension: 4, sd: 1.3 }),
         Box::new(scan(space, 1).model(None, 0.3).in_basis(Wavelet::new(space, WaveletFamily::Db2, 2))),
-        Box::new(scan(complex, 3).model(Some(&complex_normals(7, 3 * 42)), 0.3)),
+        Box::new(scan(complex, 3).model(Some(&Maps::new(1, 3, complex_normals(7, 3 * 42))), 0.3)),
         Box::new(LessGradientNorm {
             inner: Box::new(scan(space, 1).model(None, 0.3)),
             differences: Differences::new(space),
@@ -66,7 +73,7 @@ fn every_gradient_matches_finite_differences() {
     ];
     models.iter().for_each(|model| assert_gradient(&**model, 1e-5, 1e-7));
     let (x, y) = table(300, 3);
-    assert_gradient(&Network::new(Layers::new(3, &[7, 6]), x.view(), y, 10), 1e-3, 1e-2);
+    assert_gradient(&Network::new(Layers::new(3, &[7, 6]), x.view(), y, 10, 0), 1e-3, 1e-2);
 }
 
 #[test]
@@ -78,19 +85,35 @@ fn table_models_equal_their_formulas() {
     let theta = theta.to_vec();
     let squares: f64 = predictors.iter().zip(&y).map(|(z, y)| (z - y).powi(2) / (2.0 * 0.49)).sum();
     let entropy: f64 = predictors.iter().zip(&labels).map(|(z, y)| z.exp().ln_1p() - y * z).sum();
-    assert!((Regression::new(x.view(), &labels, Bernoulli).value(&theta) / entropy - 1.0).abs() < 1e-13);
     assert!(
-        (Regression::new(x.view(), &y, Gaussian { sd: 0.7 }).value(&theta) / squares - 1.0).abs() < 1e-13
+        (Regression::new(Rows::plain(x.clone(), labels.clone()), Bernoulli).value(&theta) / entropy - 1.0)
+            .abs()
+            < 1e-13
+    );
+    assert!(
+        (Regression::new(Rows::plain(x.clone(), y.clone()), Gaussian { sd: 0.7 }).value(&theta) / squares
+            - 1.0)
+            .abs()
+            < 1e-13
     );
 }
 
 #[test]
 fn mri_equals_the_centred_transform_summed_term_by_term() {
-    for (rows, columns, planes, coils) in
-        [(4, 6, 1, 1), (5, 7, 1, 1), (5, 4, 2, 1), (3, 5, 2, 2), (4, 3, 1, 2)]
-    {
-        let space = &Space::image(rows, columns).complex(planes == 2);
-        let pixels = rows * columns;
+    let cases: [(&[usize], usize, usize); 8] = [
+        (&[4, 6], 1, 1),
+        (&[5, 7], 1, 1),
+        (&[5, 4], 2, 1),
+        (&[3, 5], 2, 2),
+        (&[4, 3], 1, 2),
+        (&[3, 4, 5], 1, 1),
+        (&[4, 3, 6], 1, 1),
+        (&[5, 2, 3], 2, 2),
+    ];
+    for (extents, planes, coils) in cases {
+        let space = &Space::spatial(extents).complex(planes == 2);
+        let sides = space.sides();
+        let pixels = space.points();
         let scan = scan(space, coils);
         let u = test_normals(8, space.len());
         let maps = complex_normals(9, coils * pixels);
@@ -99,8 +122,8 @@ fn mri_equals_the_centred_transform_summed_term_by_term() {
         };
         let residual = |place: usize| {
             let term = |pixel: usize| {
-                let (row, column) = (place % pixels / columns, place % columns);
-                let phase = turns(row, pixel / columns, rows) + turns(column, pixel % columns, columns);
+                let [frequency, index] = [place, pixel].map(|point| crate::operator::unravel(point, sides));
+                let phase: f64 = (0..3).map(|axis| turns(frequency[axis], index[axis], sides[axis])).sum();
                 let map = if coils > 1 { maps[place / pixels * pixels + pixel] } else { Complex64::ONE };
                 map * Complex64::new(u[pixel], *u.get(pixels + pixel).unwrap_or(&0.0))
                     * Complex64::cis(-TAU * phase)
@@ -109,7 +132,7 @@ fn mri_equals_the_centred_transform_summed_term_by_term() {
         };
         let measured = (0..coils * pixels).filter(|&place| scan.mask[place]);
         let expected: f64 = measured.map(|place| residual(place).norm_sqr() / (2.0 * 0.09)).sum();
-        let found = scan.model((coils > 1).then_some(&maps), 0.3).value(&u);
+        let found = scan.model((coils > 1).then_some(&Maps::new(1, coils, maps.clone())), 0.3).value(&u);
         assert!((found / expected - 1.0).abs() < 1e-12, "{space:?} with {coils} coils");
     }
 }

@@ -3,10 +3,11 @@
 use ndarray::{Array2, ArrayView2, aview1};
 use serde::{Deserialize, Serialize};
 
-use super::Frame;
+use super::{Frame, Rows};
+use crate::math::blocks::transpose;
 use crate::math::scratch::{Scratch, scratch, scratch_copy};
 use crate::math::stats::{mean, scattered_indices};
-use crate::math::vector::{dot, transpose};
+use crate::math::vector::dot;
 use crate::operator::{Operator, Space, Wavelet};
 
 /// A shift and a scale for each column of a table.
@@ -27,6 +28,19 @@ impl Scaling {
             (if centre { middle } else { 0.0 }, if sd > 0.0 { sd } else { 1.0 })
         };
         let (centres, scales) = x.columns().into_iter().map(of_column).unzip();
+        Self { centres, scales }
+    }
+
+    /// The same, as if each row were there as often as its weight says.
+    pub(crate) fn of_rows(rows: &Rows, centre: bool) -> Self {
+        let Some(weights) = &rows.weights else { return Self::standardizing(rows.x.view(), centre) };
+        let shares = &aview1(weights) / rows.total_weight();
+        let of_column = |column: ndarray::ArrayView1<f64>| {
+            let middle = column[0] + (&column - column[0]).dot(&shares);
+            let sd = (&column - middle).pow2().dot(&shares).sqrt();
+            (if centre { middle } else { 0.0 }, if sd > 0.0 { sd } else { 1.0 })
+        };
+        let (centres, scales) = rows.x.columns().into_iter().map(of_column).unzip();
         Self { centres, scales }
     }
 
@@ -77,10 +91,12 @@ impl Units {
     /// Up to `count` sampled coordinates, scattered over those that the user sees.
     pub(crate) fn scattered(&self, count: usize) -> Vec<usize> {
         match self.frame.as_ref().filter(|_| self.wavelet().is_none()) {
-            Some(frame) => scattered_indices(self.space.len(), count)
-                .into_iter()
-                .map(|pixel| frame.place(pixel))
-                .collect(),
+            Some(frame) => {
+                let place = frame.places();
+                let [pixels, points] = [self.space.points(), frame.scene().points()];
+                let shown = scattered_indices(self.space.len(), count).into_iter();
+                shown.map(|coordinate| coordinate / pixels * points + place(coordinate % pixels)).collect()
+            }
             None => scattered_indices(self.scene().len(), count),
         }
     }
@@ -113,6 +129,13 @@ impl Units {
         scene
     }
 
+    /// Of any planes in the scene's pixels.
+    pub(crate) fn presented(space: &Space, frame: Option<&Frame>, planes: &[f64]) -> Vec<f64> {
+        let mut user = vec![0.0; space.len()];
+        Self::image(space.clone(), None).framed(frame.cloned()).to_user(planes, &mut user);
+        user
+    }
+
     pub(crate) fn to_user(&self, x: &[f64], user: &mut [f64]) {
         match &self.map {
             Map::Image(_) if let Some(frame) = &self.frame => frame.crop(&self.to_scene(x), user),
@@ -139,9 +162,10 @@ impl Units {
             Map::Same => x.copy_from_slice(user),
             Map::Image(wavelet) => {
                 let mut planes = scratch(x.len());
-                match &self.frame {
-                    Some(frame) => planes.copy_from_slice(&frame.extend(user)),
-                    None => transpose(user, self.space.parts(), &mut planes),
+                transpose(user, self.space.parts(), &mut planes);
+                if let Some(frame) = &self.frame {
+                    let scene = frame.surround(&planes[..user.len()]);
+                    planes.copy_from_slice(&scene);
                 }
                 match wavelet {
                     Some(wavelet) => wavelet.adjoint(&planes, x),

@@ -1,9 +1,8 @@
 //! Operators applied one after another.
 
-use super::{AuxiliaryNoise, Operator};
+use super::{AuxiliaryNoise, Operator, add_noisy_adjoint_of_zeros};
 use crate::math::random::Stream;
 use crate::math::scratch::{Scratch, scratch};
-use crate::math::vector::add_scaled;
 
 pub(crate) struct Composition {
     input_len: usize,
@@ -32,38 +31,27 @@ impl Composition {
     pub(crate) fn widest(&self) -> usize {
         self.stages.iter().map(|stage| stage.output_len()).fold(self.input_len, usize::max)
     }
+}
 
-    /// x ← Aᵀy plus `sd` times the auxiliary noise, which must be known, at the cost of one adjoint.
-    ///
-    /// For A = QP the noise's covariance is Pᵀ(B_Q·I − QᵀQ)P + B_Q(B_P·I − PᵀP), so each stage adds its own share.
-    pub(crate) fn noisy_adjoint(&self, y: &[f64], mut sd: f64, stream: &mut Stream, x: &mut [f64]) {
-        self.pipe(self.stages.iter().rev(), y, x, Operator::input_len, |stage, from, to| {
-            stage.adjoint(from, to);
-            stage.auxiliary_noise().expect("the caller has asked").add(sd, stream, to);
-            sd *= stage.norm_bound().sqrt();
-        });
-    }
-
-    fn pipe<'a>(
-        &self,
-        stages: impl Iterator<Item = &'a Box<dyn Operator>>,
-        input: &[f64],
-        output: &mut [f64],
-        length: impl Fn(&(dyn Operator + 'static)) -> usize,
-        mut step: impl FnMut(&dyn Operator, &[f64], &mut [f64]),
-    ) {
-        let mut carried: Option<Scratch> = None;
-        for (index, stage) in stages.enumerate() {
-            let from = carried.as_deref().unwrap_or(input);
-            if index + 1 == self.stages.len() {
-                return step(&**stage, from, output);
-            }
-            let mut to = scratch(length(&**stage));
-            step(&**stage, from, &mut to);
-            carried = Some(to);
+/// Takes `input` through each of the stages in turn. `length` is that of what a stage gives.
+fn pipe<'a>(
+    mut stages: impl ExactSizeIterator<Item = &'a Box<dyn Operator>>,
+    input: &[f64],
+    output: &mut [f64],
+    length: impl Fn(&(dyn Operator + 'static)) -> usize,
+    mut step: impl FnMut(&dyn Operator, &[f64], &mut [f64]),
+) {
+    let mut carried: Option<Scratch> = None;
+    while let Some(stage) = stages.next() {
+        let from = carried.as_deref().unwrap_or(input);
+        if stages.len() == 0 {
+            return step(&**stage, from, output);
         }
-        output.copy_from_slice(input);
+        let mut to = scratch(length(&**stage));
+        step(&**stage, from, &mut to);
+        carried = Some(to);
     }
+    output.copy_from_slice(input);
 }
 
 impl Operator for Composition {
@@ -76,13 +64,11 @@ impl Operator for Composition {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        self.pipe(self.stages.iter(), x, y, Operator::output_len, |stage, from, to| stage.apply(from, to));
+        pipe(self.stages.iter(), x, y, Operator::output_len, |stage, from, to| stage.apply(from, to));
     }
 
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
-        self.pipe(self.stages.iter().rev(), y, x, Operator::input_len, |stage, from, to| {
-            stage.adjoint(from, to)
-        });
+        pipe(self.stages.iter().rev(), y, x, Operator::input_len, |stage, from, to| stage.adjoint(from, to));
     }
 
     fn norm_bound(&self) -> f64 {
@@ -93,6 +79,35 @@ impl Operator for Composition {
         self.stages.iter().all(|stage| stage.auxiliary_noise().is_some()).then_some(self)
     }
 
+    /// For A = QP the noise's covariance is Pᵀ(B_Q·I − QᵀQ)P + B_Q(B_P·I − PᵀP), so each stage adds its own share.
+    fn noisy_adjoint(&self, y: &[f64], mut sd: f64, stream: &mut Stream, x: &mut [f64]) {
+        pipe(self.stages.iter().rev(), y, x, Operator::input_len, |stage, from, to| {
+            stage.noisy_adjoint(from, sd, stream, to);
+            sd *= stage.norm_bound().sqrt();
+        });
+    }
+
+    fn is_fast_in_single_precision(&self) -> bool {
+        self.stages.iter().any(|stage| stage.is_fast_in_single_precision())
+    }
+
+    fn fast_normal(&self, x: &[f64], out: &mut [f64]) {
+        let (last, earlier) = match &self.stages[..] {
+            [] => return out.copy_from_slice(x),
+            [only] => return only.fast_normal(x, out),
+            [earlier @ .., last] => (last, earlier),
+        };
+        let mut before = scratch(last.input_len());
+        let mut after = scratch(last.input_len());
+        pipe(earlier.iter(), x, &mut before, Operator::output_len, |stage, from, to| {
+            stage.fast_apply(from, to)
+        });
+        last.fast_normal(&before, &mut after);
+        pipe(earlier.iter().rev(), &after, out, Operator::input_len, |stage, from, to| {
+            stage.fast_adjoint(from, to)
+        });
+    }
+
     fn is_pointwise(&self) -> bool {
         self.stages.iter().all(|stage| stage.is_pointwise())
     }
@@ -100,10 +115,6 @@ impl Operator for Composition {
 
 impl AuxiliaryNoise for Composition {
     fn add(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
-        let mut silence = scratch(self.output_len());
-        let mut noise = scratch(x.len());
-        silence.fill(0.0);
-        self.noisy_adjoint(&silence, sd, stream, &mut noise);
-        add_scaled(x, 1.0, &noise);
+        add_noisy_adjoint_of_zeros(self, sd, stream, x);
     }
 }

@@ -1,6 +1,7 @@
 //! Forward differences along every axis, none across a border. Each part gives those along its last axis first.
 
 use super::{Operator, Space, Stride};
+use crate::math::blocks::blockwise;
 use crate::math::vector::vectorized;
 
 #[derive(Clone)]
@@ -63,15 +64,29 @@ impl Operator for Differences {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        vectorized!(self.for_each_run(
-            #[inline(always)]
-            |lag, points, differences| {
-                let run = &x[points];
-                for ((difference, later), earlier) in y[differences].iter_mut().zip(&run[lag..]).zip(run) {
-                    *difference = later - earlier;
+        let mut rest = y;
+        for (x, &Stride { step, run }) in x
+            .chunks_exact(self.space.points())
+            .flat_map(|x| self.strides.iter().map(move |stride| (x, stride)))
+        {
+            let len = run - step;
+            let differences = rest.split_off_mut(..x.len() / run * len).expect("one for each pair");
+            blockwise!(differences, |first, block| {
+                let mut block = block;
+                let mut start = first / len * run + first % len;
+                let mut left = len - first % len;
+                while let Some(out) =
+                    block.split_off_mut(..left.min(block.len())).filter(|out| !out.is_empty())
+                {
+                    let pairs = x[start + step..].iter().zip(&x[start..]);
+                    out.iter_mut()
+                        .zip(pairs)
+                        .for_each(|(difference, (later, earlier))| *difference = later - earlier);
+                    start += left + step;
+                    left = len;
                 }
-            }
-        ));
+            });
+        }
     }
 
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {

@@ -1,9 +1,10 @@
-//! Operators that scale, drop or add entries.
+//! Operators that scale or drop entries.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex64;
 
-use super::{AuxiliaryNoise, Isometry, Operator};
+use super::{AuxiliaryNoise, Operator};
+use crate::math::blocks::{blockwise, copy, fill, in_blocks};
 use crate::math::random::Stream;
 use crate::math::vector::vectorized;
 
@@ -23,10 +24,12 @@ impl Multiplier {
     }
 
     #[inline(always)]
-    fn multiply(&self, from: &[f64], to: &mut [f64], adjust: impl Fn(Complex64) -> Complex64) {
+    fn multiply(&self, from: &[f64], to: &mut [f64], adjust: impl Fn(Complex64) -> Complex64 + Sync) {
         let from: &[Complex64] = cast_slice(from);
         let to: &mut [Complex64] = cast_slice_mut(to);
-        vectorized!(for ((to, from), &factor) in to.iter_mut().zip(from).zip(&self.factors) {
+        blockwise!(to, |first, to| for ((to, from), &factor) in
+            to.iter_mut().zip(&from[first..]).zip(&self.factors[first..])
+        {
             *to = from * adjust(factor);
         });
     }
@@ -66,11 +69,20 @@ impl AuxiliaryNoise for Multiplier {
 
 /// Adds to each value a normal draw of sd `sd` times its own scale.
 pub(super) fn add_uneven_noise(scales: &[f64], sd: f64, stream: &mut Stream, x: &mut [f64]) {
-    stream.with_normals(x.len(), |first, normals| {
-        vectorized!([sd] for ((x, scale), normal) in x[first..].iter_mut().zip(&scales[first..]).zip(normals) {
-            *x += sd * scale * normal;
+    stream.in_blocks(x, |first, x, stream| {
+        let scales = &scales[first..];
+        stream.with_normals(x.len(), |first, normals| {
+            vectorized!([sd] for ((x, scale), normal) in x[first..].iter_mut().zip(&scales[first..]).zip(normals) {
+                *x += sd * scale * normal;
+            });
         });
     });
+}
+
+/// The part of some ascending entries that lies in a block.
+fn within(entries: &[u32], first: usize, block: &[f64]) -> std::ops::Range<usize> {
+    let before = |limit: usize| entries.partition_point(|&entry| (entry as usize) < limit);
+    before(first)..before(first + block.len())
 }
 
 /// Keeps some entries, in order.
@@ -100,16 +112,22 @@ impl Operator for Select {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        for (y, &entry) in y.iter_mut().zip(&self.kept) {
-            *y = x[entry as usize];
-        }
+        in_blocks(y, 1, |first, y| {
+            y.iter_mut().zip(&self.kept[first..]).for_each(|(y, &entry)| *y = x[entry as usize]);
+        });
     }
 
     fn adjoint(&self, y: &[f64], x: &mut [f64]) {
-        x.fill(0.0);
-        for (y, &entry) in y.iter().zip(&self.kept) {
-            x[entry as usize] = *y;
-        }
+        fill(x, 0.0);
+        in_blocks(x, 1, |first, x| {
+            let own = within(&self.kept, first, x);
+            y[own.clone()].iter().zip(&self.kept[own]).for_each(|(y, &entry)| x[entry as usize - first] = *y);
+        });
+    }
+
+    fn normal(&self, x: &[f64], out: &mut [f64]) {
+        copy(out, x);
+        self.dropped.iter().for_each(|&entry| out[entry as usize] = 0.0);
     }
 
     fn norm_bound(&self) -> f64 {
@@ -127,41 +145,14 @@ impl Operator for Select {
 
 impl AuxiliaryNoise for Select {
     fn add(&self, sd: f64, stream: &mut Stream, x: &mut [f64]) {
-        stream.with_normals(self.dropped.len(), |first, normals| {
-            self.dropped[first..]
-                .iter()
-                .zip(normals)
-                .for_each(|(&entry, normal)| x[entry as usize] += sd * normal);
+        stream.in_blocks(x, |first, x, stream| {
+            let dropped = &self.dropped[within(&self.dropped, first, x)];
+            stream.with_normals(dropped.len(), |done, normals| {
+                for (&entry, normal) in dropped[done..].iter().zip(normals) {
+                    x[entry as usize - first] += sd * normal;
+                }
+            });
         });
-    }
-}
-
-/// Puts zeros in the entries that a selection drops.
-pub(crate) struct Pad(pub Select);
-
-impl Operator for Pad {
-    fn input_len(&self) -> usize {
-        self.0.output_len()
-    }
-
-    fn output_len(&self) -> usize {
-        self.0.input_len()
-    }
-
-    fn apply(&self, x: &[f64], y: &mut [f64]) {
-        self.0.adjoint(x, y);
-    }
-
-    fn adjoint(&self, y: &[f64], x: &mut [f64]) {
-        self.0.apply(y, x);
-    }
-
-    fn norm_bound(&self) -> f64 {
-        1.0
-    }
-
-    fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
-        Some(&Isometry)
     }
 }
 

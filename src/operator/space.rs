@@ -1,5 +1,7 @@
 //! The shape of an unknown.
 
+use super::AxisName;
+
 /// Named axes in row-major order. While it is sampled, a complex unknown is all its real parts, then all its
 /// imaginary parts; users see the two parts side by side, on a last axis.
 #[derive(Clone, PartialEq, Debug)]
@@ -31,8 +33,15 @@ impl Space {
         Self::new(&[("coefficient", len)])
     }
 
+    #[cfg(test)]
     pub(crate) fn image(rows: usize, columns: usize) -> Self {
-        Self::new(&[("row", rows), ("column", columns)])
+        Self::spatial(&[rows, columns])
+    }
+
+    /// A picture or a volume.
+    pub(crate) fn spatial(extents: &[usize]) -> Self {
+        let names = AxisName::names(AxisName::spatial(extents.len()));
+        Self { axes: names.into_iter().zip(extents.iter().copied()).collect(), is_complex: false }
     }
 
     pub(crate) fn complex(self, is_complex: bool) -> Self {
@@ -62,6 +71,20 @@ impl Space {
             stride
         };
         self.extents().into_iter().rev().filter(|&extent| extent > 1).map(stride).collect()
+    }
+
+    pub(crate) fn rank(&self) -> usize {
+        self.axes.len()
+    }
+
+    /// Depth, rows and columns. A picture has a depth of 1.
+    pub(crate) fn sides(&self) -> [usize; 3] {
+        padded(&self.extents(), 1)
+    }
+
+    /// Such as "64 × 48".
+    pub(crate) fn in_words(&self) -> String {
+        self.extents().iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
     }
 
     /// The length of an image's last axis but one.
@@ -97,4 +120,27 @@ impl Space {
     pub(crate) fn user_shape(&self) -> Vec<usize> {
         self.user_axes().into_iter().map(|(_, extent)| extent).collect()
     }
+}
+
+/// Values for depth, row and column, of which the first may be left to the `filler`.
+pub(crate) fn padded<T: Copy>(values: &[T], filler: T) -> [T; 3] {
+    let mut all = [filler; 3];
+    all[3 - values.len()..].copy_from_slice(values);
+    all
+}
+
+/// The depth, row and column of a point that is counted in row-major order. It wraps around in depth.
+#[inline]
+pub(crate) fn unravel(point: usize, [depth, rows, columns]: [usize; 3]) -> [usize; 3] {
+    [point / columns / rows % depth, point / columns % rows, point % columns]
+}
+
+#[inline]
+pub(crate) fn ravel(index: [usize; 3], [_, rows, columns]: [usize; 3]) -> usize {
+    (index[0] * rows + index[1]) * columns + index[2]
+}
+
+/// Such as "[3, 5]".
+pub(crate) fn place_in_words(point: usize, extents: &[usize]) -> String {
+    format!("{:?}", &unravel(point, padded(extents, 1))[3 - extents.len()..])
 }

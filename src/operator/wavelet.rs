@@ -3,14 +3,15 @@
 //! Even lengths match PyWavelets' `periodization` mode. Of an odd length the last sample joins the coarse band
 //! unchanged, which keeps the basis orthonormal at any size.
 //!
-//! Filters only ever run down columns, where they vectorise, with a transpose between the two directions.
-//! So each level leaves its coarse band transposed, and contiguous at the front.
+//! Filters only ever run along the first axis, where they vectorise, and a transpose brings the next axis there. So each
+//! level leaves its coarse band contiguous at the front, with its last axis first.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::{AuxiliaryNoise, Isometry, Operator, Space};
+use crate::math::blocks::{copy, in_blocks, transpose};
 use crate::math::scratch::scratch;
-use crate::math::vector::{transpose, vectorized};
+use crate::math::vector::vectorized;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub(crate) enum WaveletFamily {
@@ -36,43 +37,42 @@ const DB4: [f64; 8] = [
 pub(crate) struct Wavelet {
     space: Space,
     family: WaveletFamily,
-    /// The (rows, columns) that each level splits, finest first.
-    levels: Vec<(usize, usize)>,
+    /// The extents that each level splits, finest first.
+    levels: Vec<Vec<usize>>,
 }
 
 impl Wavelet {
-    /// Each level halves both sides, which must be at least 2 before it.
+    /// Each level halves all sides, which must be at least 2 before it.
     pub(crate) fn most_levels(space: &Space) -> usize {
-        space.rows().min(space.columns()).next_power_of_two().ilog2() as usize
+        space.extents().into_iter().min().unwrap_or(1).next_power_of_two().ilog2() as usize
     }
 
     pub(crate) fn new(space: &Space, family: WaveletFamily, levels: usize) -> Self {
         assert!(levels <= Self::most_levels(space));
-        let halve = |&(rows, columns): &(usize, usize)| Some((columns.div_ceil(2), rows.div_ceil(2)));
-        Self {
-            space: space.clone(),
-            family,
-            levels: std::iter::successors(Some((space.rows(), space.columns())), halve)
-                .take(levels)
-                .collect(),
-        }
+        let halve = |extents: &Vec<usize>| {
+            let mut halves: Vec<usize> = extents.iter().map(|len| len.div_ceil(2)).collect();
+            halves.rotate_right(1);
+            Some(halves)
+        };
+        let levels = std::iter::successors(Some(space.extents()), halve).take(levels).collect();
+        Self { space: space.clone(), family, levels }
     }
 
     /// The number of coefficients in each band of one part, in their order: the coarse band, then three for each
-    /// level from the coarsest.
+    /// level from the coarsest, or seven in a volume.
     pub(crate) fn band_lens(&self) -> Vec<usize> {
         let mut lens = vec![self.space.points()];
-        for &(rows, columns) in &self.levels {
-            let halves = |len: usize| [len.div_ceil(2), len / 2];
-            let quarters =
-                halves(rows).into_iter().flat_map(|rows| halves(columns).map(|columns| rows * columns));
-            lens.splice(..1, quarters);
+        for extents in &self.levels {
+            let split = |bands: Vec<usize>, len: &usize| {
+                bands.into_iter().flat_map(|band| [band * len.div_ceil(2), band * (len / 2)]).collect()
+            };
+            lens.splice(..1, extents.iter().fold(vec![1], split));
         }
         lens
     }
 
     fn transform(&self, direction: Direction, from: &[f64], to: &mut [f64]) {
-        to.copy_from_slice(from);
+        copy(to, from);
         for plane in to.chunks_exact_mut(self.space.points()) {
             match self.family {
                 WaveletFamily::Haar => Filters::new(HAAR).pyramid(direction, &self.levels, plane),
@@ -102,32 +102,49 @@ impl<const TAPS: usize> Filters<TAPS> {
         }
     }
 
-    fn pyramid(&self, direction: Direction, levels: &[(usize, usize)], plane: &mut [f64]) {
-        let mut halves = scratch(plane.len());
-        let mut turned = scratch(plane.len());
-        for index in 0..levels.len() {
-            let (rows, columns) =
-                levels[if direction == Direction::Analysis { index } else { levels.len() - 1 - index }];
-            let len = rows * columns;
-            let split = rows.div_ceil(2) * columns;
+    fn pyramid(&self, direction: Direction, levels: &[Vec<usize>], image: &mut [f64]) {
+        let mut room = scratch(image.len());
+        let mut level = |extents: &Vec<usize>| {
+            let len = extents.iter().product();
+            let [band, room] = [&mut image[..len], &mut room[..len]];
             if direction == Direction::Analysis {
-                self.split(&plane[..len], columns, &mut halves);
+                copy(room, band);
+                self.analyse(extents, room, band);
+            } else {
+                self.synthesise(extents, band, room);
+                copy(band, room);
             }
-            for band in [0..split, split..len] {
-                let height = band.len() / columns;
-                let turned = &mut turned[..band.len()];
-                if direction == Direction::Analysis {
-                    vectorized!(transpose(&halves[band.clone()], columns, turned));
-                    self.split(turned, height, &mut plane[band]);
-                } else {
-                    self.merge(&plane[band.clone()], height, turned);
-                    vectorized!(transpose(turned, height, &mut halves[band]));
-                }
-            }
-            if direction == Direction::Synthesis {
-                self.merge(&halves[..len], columns, plane);
-            }
+        };
+        match direction {
+            Direction::Analysis => levels.iter().for_each(&mut level),
+            Direction::Synthesis => levels.iter().rev().for_each(&mut level),
         }
+    }
+
+    /// The lengths of the two bands that a split of the first axis makes.
+    fn halves(extents: &[usize], len: usize) -> [std::ops::Range<usize>; 2] {
+        let split = extents[0].div_ceil(2) * (len / extents[0]);
+        [0..split, split..len]
+    }
+
+    /// Splits the leading axes, of these extents, in turn. It spoils the `image`.
+    fn analyse(&self, extents: &[usize], image: &mut [f64], bands: &mut [f64]) {
+        let width = image.len() / extents[0];
+        self.split(image, width, bands);
+        for half in Self::halves(extents, image.len()).into_iter().filter(|_| extents.len() > 1) {
+            transpose(&bands[half.clone()], width, &mut image[half.clone()]);
+            self.analyse(&extents[1..], &mut image[half.clone()], &mut bands[half]);
+        }
+    }
+
+    /// The inverse of [`Self::analyse`]. It spoils the `bands`.
+    fn synthesise(&self, extents: &[usize], bands: &mut [f64], image: &mut [f64]) {
+        let width = image.len() / extents[0];
+        for half in Self::halves(extents, image.len()).into_iter().filter(|_| extents.len() > 1) {
+            self.synthesise(&extents[1..], &mut bands[half.clone()], &mut image[half.clone()]);
+            transpose(&image[half.clone()], half.len() / width, &mut bands[half]);
+        }
+        self.merge(bands, width, image);
     }
 
     /// The row that a coefficient's first tap reads, out of `2 * pairs`.
@@ -141,16 +158,21 @@ impl<const TAPS: usize> Filters<TAPS> {
         let pairs = from.len() / width / 2;
         let (coarse, details) = to[..from.len()].split_at_mut(from.len() - pairs * width);
         coarse[pairs * width..].copy_from_slice(&from[2 * pairs * width..]);
-        vectorized!(for pair in 0..pairs {
-            let mut rows = [from; TAPS];
-            let mut row = Self::first_row(pair, pairs);
-            for slot in &mut rows {
-                *slot = &from[row * width..];
-                row = if row + 1 == 2 * pairs { 0 } else { row + 1 };
-            }
-            combine(rows, self.low, &mut coarse[pair * width..][..width]);
-            combine(rows, self.high, &mut details[pair * width..][..width]);
-        });
+        for (band, taps) in [(&mut coarse[..pairs * width], self.low), (details, self.high)] {
+            in_blocks(band, width, |first, band| {
+                let mut top = Self::first_row(first / width, pairs);
+                vectorized!([width, pairs, taps] for out in band.chunks_exact_mut(width) {
+                    let mut rows = [from; TAPS];
+                    let mut row = top;
+                    top = if top + 2 >= 2 * pairs { top + 2 - 2 * pairs } else { top + 2 };
+                    for slot in &mut rows {
+                        *slot = &from[row * width..];
+                        row = if row + 1 == 2 * pairs { 0 } else { row + 1 };
+                    }
+                    combine(rows, taps, out);
+                });
+            });
+        }
     }
 
     /// The inverse of [`Self::split`].
@@ -160,17 +182,20 @@ impl<const TAPS: usize> Filters<TAPS> {
         to[2 * pairs * width..from.len()].copy_from_slice(&coarse[pairs * width..]);
         let taps = |phase: usize| std::array::from_fn(|k| [&self.low, &self.high][k % 2][k / 2 * 2 + phase]);
         let taps: [[f64; TAPS]; 2] = [taps(0), taps(1)];
-        vectorized!(for pair in 0..pairs {
-            let mut rows = [from; TAPS];
-            let mut source = pair;
-            for lag in 0..TAPS / 2 {
-                (rows[2 * lag], rows[2 * lag + 1]) = (&coarse[source * width..], &details[source * width..]);
-                source = if source == 0 { pairs - 1 } else { source - 1 };
-            }
-            let first = Self::first_row(pair, pairs);
-            let second = if first + 1 == 2 * pairs { 0 } else { first + 1 };
-            combine(rows, taps[0], &mut to[first * width..][..width]);
-            combine(rows, taps[1], &mut to[second * width..][..width]);
+        let lead = 2 * pairs - Self::first_row(0, pairs);
+        in_blocks(&mut to[..2 * pairs * width], width, |first, to| {
+            let mut place = (first / width + lead) % (2 * pairs);
+            vectorized!([width, pairs, taps] for out in to.chunks_exact_mut(width) {
+                let mut rows = [from; TAPS];
+                let mut source = place / 2;
+                for lag in 0..TAPS / 2 {
+                    (rows[2 * lag], rows[2 * lag + 1]) =
+                        (&coarse[source * width..], &details[source * width..]);
+                    source = if source == 0 { pairs - 1 } else { source - 1 };
+                }
+                combine(rows, taps[place % 2], out);
+                place = if place + 1 == 2 * pairs { 0 } else { place + 1 };
+            });
         });
     }
 }
@@ -178,15 +203,25 @@ impl<const TAPS: usize> Filters<TAPS> {
 /// out ← Σ taps[k]·rows[k].
 #[inline(always)]
 fn combine<const TAPS: usize>(mut rows: [&[f64]; TAPS], taps: [f64; TAPS], out: &mut [f64]) {
+    const LANES: usize = 8;
     for row in &mut rows {
         *row = &row[..out.len()];
     }
-    for (place, out) in out.iter_mut().enumerate() {
-        let mut sum = taps[0] * rows[0][place];
-        for tap in 1..TAPS {
-            sum += taps[tap] * rows[tap][place];
+    // Rows are short, and in fixed chunks they need no test for overlap.
+    let (chunks, rest) = out.as_chunks_mut::<LANES>();
+    for (index, out) in chunks.iter_mut().enumerate() {
+        let mut sums = [0.0; LANES];
+        for tap in 0..TAPS {
+            let values = &rows[tap].as_chunks::<LANES>().0[index];
+            for lane in 0..LANES {
+                sums[lane] =
+                    if tap == 0 { taps[0] * values[lane] } else { sums[lane] + taps[tap] * values[lane] };
+            }
         }
-        *out = sum;
+        *out = sums;
+    }
+    for (place, out) in (chunks.len() * LANES..).zip(rest) {
+        *out = (1..TAPS).fold(taps[0] * rows[0][place], |sum, tap| sum + taps[tap] * rows[tap][place]);
     }
 }
 

@@ -2,15 +2,19 @@
 //!
 //! It is a product of Student-t experts (Welling, Hinton and Osindero 2003) whose filters share a precision. With
 //! a = (1 + tail)·parts/(2·axes) it is only just proper, so each region keeps its own roughness, down to about s.
+//!
+//! In a complex image q sums over both parts, with the imaginary one's over r². Where the coil maps have taken up the
+//! phase, r is well below 1; leaving it at 1 would lend that part half of the real one's doubt.
 
 use super::estimator::OVERRELAXATION;
 use super::graph::{add_degrees, add_laplacian};
 use super::roughness::Roughness;
 use super::{Estimator, Graph, Lag, Prior, ScaleMixture};
+use crate::math::blocks::blockwise;
 use crate::math::random::Random;
 use crate::math::scratch::{Scratch, scratch, scratch_copy};
 use crate::math::solve::ConjugateDirections;
-use crate::math::vector::{add_scaled, log_positive, sum_pairs, vectorized};
+use crate::math::vector::{add_scaled, dot, log_positive, scale, sum_pairs, vectorized};
 use crate::operator::Space;
 
 /// The prox takes this many majorising quadratics, and this many steps towards the minimum of each.
@@ -21,7 +25,20 @@ const CALIBRATION: f64 = 1.0 / 3.0;
 /// Over the data's resolution. Flatter regions than this would mix slowly, and no data could show them.
 const LEAST_SCALE: f64 = 0.05;
 
+/// The range of an estimate of r, and the factor that hastens its search.
+const RATIOS: [f64; 2] = [0.25, 1.0];
+const RATIO_GAIN: f64 = 1.25;
+
+/// r: the imaginary part's roughness over the real part's.
+#[derive(Clone, Copy)]
+pub(crate) enum Imaginary {
+    Fixed(f64),
+    /// Along with the scale, from this value on.
+    Estimated(f64),
+}
+
 pub(crate) struct Adaptive {
+    imaginary: Imaginary,
     roughness: Roughness,
     lags: Vec<Lag>,
     exponent: f64,
@@ -36,16 +53,47 @@ impl Adaptive {
     pub(crate) fn new(space: &Space, scale: f64, tail: f64) -> Self {
         let roughness = Roughness::new(space);
         let exponent = (1.0 + tail) * space.len() as f64 / (2 * roughness.len()) as f64;
-        Self { lags: roughness.lags(), roughness, exponent, scale, least_scale: None }
+        Self {
+            lags: roughness.lags(),
+            roughness,
+            exponent,
+            scale,
+            least_scale: None,
+            imaginary: Imaginary::Fixed(1.0),
+        }
     }
 
     pub(crate) fn with_least_scale(self, least_scale: Option<f64>) -> Self {
         Self { least_scale, ..self }
     }
 
+    pub(crate) fn with_imaginary(self, imaginary: Imaginary) -> Self {
+        Self { imaginary, ..self }
+    }
+
+    fn estimated_ratio(&self) -> Option<f64> {
+        if let Imaginary::Estimated(ratio) = self.imaginary { Some(ratio) } else { None }
+    }
+
+    /// Of each part's roughness.
+    fn factors(&self) -> [f64; 2] {
+        let (Imaginary::Fixed(ratio) | Imaginary::Estimated(ratio)) = self.imaginary;
+        [1.0, ratio.powi(-2)]
+    }
+
+    /// Lets `add` add to each part of `out` what then counts a `power` of that part's factor times.
+    fn add_to_parts(&self, out: &mut [f64], power: f64, mut add: impl FnMut(usize, &mut [f64])) {
+        for (part, out) in out.chunks_exact_mut(self.space().points()).enumerate() {
+            let factor = Some(self.factors()[part].powf(power)).filter(|&factor| factor != 1.0);
+            factor.into_iter().for_each(|factor| scale(out, factor.recip()));
+            add(part, out);
+            factor.into_iter().for_each(|factor| scale(out, factor));
+        }
+    }
+
     fn roughness_of(&self, x: &[f64]) -> Scratch {
         let mut roughness = scratch(self.roughness.len());
-        self.roughness.measure(x, &mut roughness);
+        self.roughness.measure(x, &self.factors(), &mut roughness);
         roughness
     }
 
@@ -65,14 +113,13 @@ impl Adaptive {
     }
 
     fn add_laplacian(&self, weights: &[f64], x: &[f64], out: &mut [f64]) {
-        let points = self.space().points();
-        for (x, out) in x.chunks_exact(points).zip(out.chunks_exact_mut(points)) {
-            add_laplacian(&self.lags, weights, x, out);
-        }
+        self.add_to_parts(out, 1.0, |part, out| {
+            add_laplacian(&self.lags, weights, &x[part * out.len()..][..out.len()], out)
+        });
     }
 
     fn add_degrees(&self, weights: &[f64], out: &mut [f64]) {
-        out.chunks_exact_mut(self.space().points()).for_each(|out| add_degrees(&self.lags, weights, out));
+        self.add_to_parts(out, 1.0, |_, out| add_degrees(&self.lags, weights, out));
     }
 }
 
@@ -81,7 +128,7 @@ impl Prior for Adaptive {
         let mut terms = self.roughness_of(x);
         let sharpness = self.scale.powi(-2);
         // Adding 0·q lets a NaN through, which the logarithm alone would lose.
-        vectorized!([sharpness] terms.iter_mut().for_each(|q| *q = log_positive(1.0 + *q * sharpness) + 0.0 * *q));
+        blockwise!(&mut terms, |_, terms| [sharpness] terms.iter_mut().for_each(|q| *q = log_positive(1.0 + *q * sharpness) + 0.0 * *q));
         self.exponent * vectorized!(sum_pairs(&terms, &terms, |term, _| term))
     }
 
@@ -114,15 +161,22 @@ impl Prior for Adaptive {
     }
 
     fn hyperparameter(&self) -> Vec<f64> {
-        vec![self.scale]
+        [self.scale].into_iter().chain(self.estimated_ratio()).collect()
     }
 
     fn set_hyperparameter(&mut self, values: &[f64]) {
         self.scale = values[0];
+        if let (Imaginary::Estimated(ratio), Some(value)) = (&mut self.imaginary, values.get(1)) {
+            *ratio = *value;
+        }
     }
 
     fn hyperparameter_name(&self) -> &'static str {
         "scale"
+    }
+
+    fn further_hyperparameters(&self) -> &'static [&'static str] {
+        if self.estimated_ratio().is_some() { &["imaginary"] } else { &[] }
     }
 
     fn estimator(&self) -> Option<Box<dyn Estimator + '_>> {
@@ -149,11 +203,14 @@ impl ScaleMixture for Adaptive {
     }
 
     fn draw_precisions(&self, x: &[f64], beta: f64, random: &mut Random, precisions: &mut [f64]) {
-        let roughness = self.roughness_of(x);
+        self.roughness.measure(x, &self.factors(), precisions);
         let floor = self.scale * self.scale;
-        random.fill_gamma(beta * self.exponent, precisions);
-        vectorized!([floor] for (precision, q) in precisions.iter_mut().zip(roughness.iter()) {
-            *precision *= 2.0 / (floor + q);
+        random.in_blocks(precisions, |_, block, random| {
+            let mut gammas = scratch(block.len());
+            random.fill_gamma(beta * self.exponent, &mut gammas);
+            vectorized!([floor] for (value, gamma) in block.iter_mut().zip(gammas.iter()) {
+                *value = gamma * (2.0 / (floor + *value));
+            });
         });
     }
 
@@ -166,9 +223,7 @@ impl ScaleMixture for Adaptive {
     }
 
     fn add_noise(&self, precisions: &[f64], random: &mut Random, out: &mut [f64]) {
-        for part in out.chunks_exact_mut(self.space().points()) {
-            self.roughness.add_noise(precisions, random.bulk(), part);
-        }
+        self.add_to_parts(out, 0.5, |_, out| self.roughness.add_noise(precisions, random.bulk(), out));
     }
 
     fn graph(&self) -> Option<&dyn Graph> {
@@ -189,24 +244,33 @@ impl Graph for Adaptive {
         true
     }
 
+    fn factor(&self, part: usize) -> f64 {
+        self.factors()[part]
+    }
+
     fn write_weights(&self, precisions: &[f64], _part: usize, weights: &mut [f64]) {
         self.roughness.write_weights(precisions, weights);
     }
 }
 
 /// The integral of exp(−g) grows as s to the number of unknowns that g sees, so the likeliest s makes Σ 2a·q/(s² + q)
-/// that number.
+/// that number. Likewise the likeliest r gives each part half of that sum.
 struct ScaleEstimator<'a>(&'a Adaptive);
 
 impl Estimator for ScaleEstimator<'_> {
-    /// The mean of s²/(s² + q), and its derivative in log s.
+    /// The mean of s²/(s² + q), its derivative in log s, and if r is estimated the mean of the imaginary part's q over s² + q.
     fn statistics(&self, x: &[f64]) -> Vec<f64> {
         let mut shares = self.0.roughness_of(x);
         let floor = self.0.scale * self.0.scale;
-        vectorized!([floor] shares.iter_mut().for_each(|q| *q = floor / (floor + *q)));
+        blockwise!(&mut shares, |_, shares| [floor] shares.iter_mut().for_each(|q| *q = floor / (floor + *q)));
         let total = vectorized!(sum_pairs(&shares, &shares, |share, _| share));
         let slope = vectorized!(sum_pairs(&shares, &shares, |share, _| 2.0 * share * (1.0 - share)));
-        vec![total / shares.len() as f64, slope / shares.len() as f64]
+        let imaginary = self.0.estimated_ratio().map(|_| {
+            let mut own = scratch(shares.len());
+            self.0.roughness.measure(&x[x.len() / 2..], &self.0.factors()[1..], &mut own);
+            dot(&own, &shares) / floor
+        });
+        [total, slope].into_iter().chain(imaginary).map(|sum| sum / shares.len() as f64).collect()
     }
 
     /// One step of Newton's method, in logarithms.
@@ -216,11 +280,18 @@ impl Estimator for ScaleEstimator<'_> {
         let wanted = 1.0 - unknowns / (2.0 * exponent * roughness.len() as f64);
         let step = (wanted / statistics[0]).ln() * statistics[0] / statistics[1];
         let next = scale * (OVERRELAXATION * step).clamp(-0.5, 0.5).exp();
-        vec![next.max(least_scale.unwrap_or(LEAST_SCALE * resolution) / CALIBRATION)]
+        let ratio = self.0.estimated_ratio().map(|ratio| {
+            let excess = statistics[2] / (1.0 - statistics[0] - statistics[2]);
+            (ratio * excess.powf(RATIO_GAIN)).clamp(RATIOS[0], RATIOS[1])
+        });
+        [next.max(least_scale.unwrap_or(LEAST_SCALE * resolution) / CALIBRATION)]
+            .into_iter()
+            .chain(ratio)
+            .collect()
     }
 
     fn first_guess(&self, _x: &[f64], resolution: f64) -> Vec<f64> {
-        vec![0.3 * resolution]
+        [0.3 * resolution].into_iter().chain(self.0.estimated_ratio()).collect()
     }
 
     /// Results hardly change until the scale doubles.
@@ -228,7 +299,7 @@ impl Estimator for ScaleEstimator<'_> {
         0.1
     }
 
-    fn calibration(&self) -> f64 {
-        CALIBRATION
+    fn calibrate(&self, values: &mut [f64]) {
+        values[0] *= CALIBRATION;
     }
 }

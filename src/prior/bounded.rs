@@ -40,6 +40,10 @@ impl Prior for Bounded {
     }
 
     /// The bounds count as data here: the image was seen to lie within them.
+    fn further_hyperparameters(&self) -> &'static [&'static str] {
+        self.inner.further_hyperparameters()
+    }
+
     fn estimator(&self) -> Option<Box<dyn Estimator + '_>> {
         self.inner.estimator()
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::estimator::Rates;
 use super::scale_mixture::laplace_precision;
 use super::{Bounds, Estimator, Prior, ScaleMixture, Term, Tilted};
+use crate::math::blocks::in_blocks;
 use crate::math::random::{Random, Stream};
 use crate::math::scratch::scratch;
 use crate::math::vector::{sum_pairs, vectorized};
@@ -87,7 +88,11 @@ impl Elementwise {
         x: &mut [f64],
     ) {
         for (term, run) in self.runs() {
-            Tilted::new(term, variance, beta).draw_each(&means[run.clone()], stream, &mut x[run]);
+            let tilted = Tilted::new(term, variance, beta);
+            let means = &means[run.clone()];
+            stream.in_blocks(&mut x[run], |first, x, stream| {
+                tilted.draw_each(&means[first..][..x.len()], stream, x)
+            });
         }
     }
 
@@ -103,11 +108,11 @@ impl Elementwise {
         let mut margins = scratch(x.len());
         stream.bulk().fill_exponential(&mut margins);
         for (term, run) in self.runs() {
-            Tilted::new(term, variance, beta).reflect_each(
-                &means[run.clone()],
-                &margins[run.clone()],
-                &mut x[run],
-            );
+            let tilted = Tilted::new(term, variance, beta);
+            in_blocks(&mut x[run.clone()], 1, |first, x| {
+                let block = run.start + first..run.start + first + x.len();
+                tilted.reflect_each(&means[block.clone()], &margins[block], x);
+            });
         }
     }
 

@@ -20,10 +20,8 @@ pub(crate) trait Estimator: Sync {
         SETTLED
     }
 
-    /// The value to sample with, over the likeliest one.
-    fn calibration(&self) -> f64 {
-        1.0
-    }
+    /// Turns the likeliest values into those to sample with.
+    fn calibrate(&self, _values: &mut [f64]) {}
 }
 
 /// For g = Σ λₖgₖ(x), where the integral of exp(−λₖgₖ) is proportional to λₖ^−countₖ.

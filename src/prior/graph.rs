@@ -1,6 +1,7 @@
 //! Gaussian Markov random fields as weighted links between pixels: xᵀQx = Σ weight·(xᵢ − xⱼ)² (Rue and Held 2005,
 //! chapter 3). Second differences make some weights negative.
 
+use crate::math::blocks::blockwise;
 use crate::math::vector::vectorized;
 use crate::operator::{Space, Stride};
 
@@ -29,15 +30,23 @@ pub(crate) trait Graph: Sync {
     /// Whether the real and the imaginary part have the same weights.
     fn is_shared_by_parts(&self) -> bool;
 
+    /// Of a part's weights, over those that are written.
+    fn factor(&self, _part: usize) -> f64 {
+        1.0
+    }
+
     /// An image of weights for each lag, with 0 for a link that would cross a border.
     fn write_weights(&self, precisions: &[f64], part: usize, weights: &mut [f64]);
 }
 
 /// out ← out + Q's diagonal, for one part.
 pub(crate) fn add_degrees(lags: &[Lag], weights: &[f64], out: &mut [f64]) {
-    vectorized!(for (lag, weights) in lags.iter().zip(weights.chunks_exact(out.len())) {
-        out.iter_mut().zip(weights).for_each(|(out, weight)| *out += weight);
-        out[lag.distance..].iter_mut().zip(weights).for_each(|(out, weight)| *out += weight);
+    let points = out.len();
+    blockwise!(out, |first, out| for (lag, weights) in lags.iter().zip(weights.chunks_exact(points)) {
+        out.iter_mut().zip(&weights[first..]).for_each(|(out, weight)| *out += weight);
+        let unreached = lag.distance.saturating_sub(first).min(out.len());
+        let behind = &weights[first.saturating_sub(lag.distance)..];
+        out[unreached..].iter_mut().zip(behind).for_each(|(out, weight)| *out += weight);
     });
 }
 

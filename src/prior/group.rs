@@ -60,6 +60,10 @@ impl Prior for GroupLasso {
         self.lambda = values[0];
     }
 
+    fn groups(&self) -> Option<&[(f64, Vec<usize>)]> {
+        Some(&self.groups)
+    }
+
     fn estimator(&self) -> Option<Box<dyn Estimator + '_>> {
         let penalised = self.groups.iter().filter(|(weight, _)| *weight > 0.0);
         let counts = vec![penalised.map(|(_, members)| members.len()).sum()];

@@ -14,13 +14,13 @@ mod tests;
 mod tilted;
 mod total_variation;
 
-pub(crate) use adaptive::Adaptive;
+pub(crate) use adaptive::{Adaptive, Imaginary};
 pub(crate) use bounded::Bounded;
 pub(crate) use elementwise::Elementwise;
 pub(crate) use estimator::{Estimator, SETTLED};
 pub(crate) use graph::{Graph, Lag, add_degrees};
 pub(crate) use group::GroupLasso;
-pub(crate) use scale_mixture::ScaleMixture;
+pub(crate) use scale_mixture::{ScaleMixture, laplace_precision};
 pub(crate) use term::Term;
 pub(crate) use tilted::Tilted;
 pub(crate) use total_variation::TotalVariation;
@@ -51,6 +51,11 @@ pub(crate) trait Prior: Send + Sync {
         "lambda"
     }
 
+    /// The names of any that follow those, one each.
+    fn further_hyperparameters(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// Present if the hyperparameter can be left to the data.
     fn estimator(&self) -> Option<Box<dyn Estimator + '_>> {
         None
@@ -73,6 +78,11 @@ pub(crate) trait Prior: Send + Sync {
 
     /// Present if g is a sum of one term a coordinate.
     fn separable(&self) -> Option<&Elementwise> {
+        None
+    }
+
+    /// Present if g is λ times a weighted sum of norms: each group's weight and coordinates.
+    fn groups(&self) -> Option<&[(f64, Vec<usize>)]> {
         None
     }
 
@@ -105,6 +115,15 @@ impl dyn Prior + '_ {
     pub(crate) fn envelope(&self, y: &[f64], h: f64, prox: &mut [f64]) -> f64 {
         self.prox(y, h, prox);
         self.value(prox) + distance_squared(prox, y) / (2.0 * h)
+    }
+
+    /// Each name, with its values.
+    pub(crate) fn named_hyperparameters(&self) -> Vec<(&'static str, Vec<f64>)> {
+        let further = self.further_hyperparameters();
+        let mut first = self.hyperparameter();
+        let rest = first.split_off(first.len() - further.len());
+        let rest = further.iter().zip(rest).map(|(&name, value)| (name, vec![value]));
+        [(self.hyperparameter_name(), first)].into_iter().chain(rest).collect()
     }
 
     /// The bounds alone, as terms with no slope.

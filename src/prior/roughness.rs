@@ -4,9 +4,9 @@
 //! other axis, the mean square of the four mixed differences around the pixel. A difference across a border is 0.
 
 use super::graph::Lag;
+use crate::math::blocks::{blockwise, fill, from};
 use crate::math::random::Bulk;
 use crate::math::scratch::{Scratch, scratch};
-use crate::math::vector::vectorized;
 use crate::operator::{Space, Stride};
 
 pub(super) struct Roughness {
@@ -36,10 +36,10 @@ impl Padded {
         &mut self.values[self.margin..end]
     }
 
-    /// Entry j is the image's entry j − distance.
+    /// Entry j is the image's entry first + j − distance.
     #[inline(always)]
-    fn behind(&self, distance: usize) -> &[f64] {
-        &self.values[self.margin - distance..][..self.values.len() - 2 * self.margin]
+    fn behind(&self, distance: usize, first: usize) -> &[f64] {
+        &self.values[self.margin - distance + first..self.values.len() - self.margin - distance]
     }
 }
 
@@ -51,7 +51,10 @@ fn clear_ends(stride: Stride, count: usize, values: &mut [f64]) {
 
 #[inline(always)]
 fn differentiate(stride: Stride, x: &[f64], out: &mut [f64]) {
-    out.iter_mut().zip(&x[stride.step..]).zip(x).for_each(|((out, later), earlier)| *out = later - earlier);
+    blockwise!(out, |first, out| {
+        let pairs = from(x, first + stride.step).iter().zip(&x[first..]);
+        out.iter_mut().zip(pairs).for_each(|(out, (later, earlier))| *out = later - earlier);
+    });
     clear_ends(stride, 1, out);
 }
 
@@ -65,9 +68,10 @@ fn add_adjoint(stride: Stride, values: &[f64], out: &mut [f64]) {
 /// out ← the mean of each value and the next along an axis.
 #[inline(always)]
 fn average_ahead(stride: Stride, values: &[f64], out: &mut [f64]) {
-    for ((out, later), earlier) in out.iter_mut().zip(&values[stride.step..]).zip(values) {
-        *out = 0.5 * (later + earlier);
-    }
+    blockwise!(out, |first, out| {
+        let pairs = from(values, first + stride.step).iter().zip(&values[first..]);
+        out.iter_mut().zip(pairs).for_each(|(out, (later, earlier))| *out = 0.5 * (later + earlier));
+    });
     clear_ends(stride, 1, out);
 }
 
@@ -87,36 +91,40 @@ impl Roughness {
         Padded::new(self.space.points(), self.strides.iter().map(|stride| stride.step).sum())
     }
 
-    /// Summed over the real and the imaginary part.
-    pub(super) fn measure(&self, x: &[f64], out: &mut [f64]) {
+    /// Summed over the parts that `x` holds, each with its weight.
+    pub(super) fn measure(&self, x: &[f64], weights: &[f64], out: &mut [f64]) {
         let points = self.space.points();
         let mut slopes = self.padded();
         let mut twists = self.padded();
-        let mut window = scratch(points);
-        out.fill(0.0);
-        vectorized!(for part in x.chunks_exact(points) {
+        fill(out, 0.0);
+        for (part, &weight) in x.chunks_exact(points).zip(weights) {
             for (axis, &stride) in self.strides.iter().enumerate() {
                 differentiate(stride, part, slopes.body());
-                let meeting = slopes.behind(0).iter().zip(slopes.behind(stride.step));
-                for (out, (ahead, behind)) in out[axis * points..][..points].iter_mut().zip(meeting) {
-                    *out += 0.5 * (ahead * ahead + behind * behind) + (ahead - behind) * (ahead - behind);
-                }
-                for (other, &across) in self.strides[..axis].iter().enumerate() {
-                    differentiate(across, slopes.behind(0), twists.body());
-                    let near = twists.behind(0).iter().zip(twists.behind(across.step));
-                    let far = twists.behind(stride.step).iter().zip(twists.behind(stride.step + across.step));
-                    for (mean, ((a, b), (c, d))) in window.iter_mut().zip(near.zip(far)) {
-                        *mean = 0.25 * ((a * a + b * b) + (c * c + d * d));
+                blockwise!(&mut out[axis * points..][..points], |first, out| [weight] {
+                    let meeting = slopes.behind(0, first).iter().zip(slopes.behind(stride.step, first));
+                    for (out, (ahead, behind)) in out.iter_mut().zip(meeting) {
+                        *out += weight * (0.5 * (ahead * ahead + behind * behind) + (ahead - behind) * (ahead - behind));
                     }
+                });
+                for (other, &across) in self.strides[..axis].iter().enumerate() {
+                    differentiate(across, slopes.behind(0, 0), twists.body());
                     for owner in [axis, other] {
-                        out[owner * points..]
-                            .iter_mut()
-                            .zip(window.iter())
-                            .for_each(|(out, mean)| *out += mean);
+                        blockwise!(&mut out[owner * points..][..points], |first, out| [weight] {
+                            let pair = |shift: usize| {
+                                twists
+                                    .behind(shift, first)
+                                    .iter()
+                                    .zip(twists.behind(shift + across.step, first))
+                            };
+                            for (out, ((a, b), (c, d))) in out.iter_mut().zip(pair(0).zip(pair(stride.step)))
+                            {
+                                *out += 0.25 * weight * ((a * a + b * b) + (c * c + d * d));
+                            }
+                        });
                     }
                 }
             }
-        });
+        }
     }
 
     /// The precision of each mixed difference of a pair of axes.
@@ -124,8 +132,10 @@ impl Roughness {
     fn twist_precisions(&self, [fast, slow]: [usize; 2], precisions: &[f64], out: &mut [f64]) {
         let points = out.len();
         let mut halfway = scratch(points);
-        let both = precisions[fast * points..].iter().zip(&precisions[slow * points..]);
-        out.iter_mut().zip(both).for_each(|(out, (fast, slow))| *out = fast + slow);
+        blockwise!(out, |first, out| {
+            let both = precisions[fast * points + first..].iter().zip(&precisions[slow * points + first..]);
+            out.iter_mut().zip(both).for_each(|(out, (fast, slow))| *out = fast + slow);
+        });
         average_ahead(self.strides[fast], out, &mut halfway);
         average_ahead(self.strides[slow], &halfway, out);
     }
@@ -149,30 +159,30 @@ impl Roughness {
         let points = self.space.points();
         let (along, diagonals) = weights.split_at_mut(2 * self.len());
         let mut twists = self.padded();
-        vectorized!({
-            let axes = along.chunks_exact_mut(2 * points).zip(precisions.chunks_exact(points));
-            for (&stride, (weights, precisions)) in self.strides.iter().zip(axes) {
-                let (near, far) = weights.split_at_mut(points);
-                write_along(stride, precisions, near, far);
+        let axes = along.chunks_exact_mut(2 * points).zip(precisions.chunks_exact(points));
+        for (&stride, (weights, precisions)) in self.strides.iter().zip(axes) {
+            let (near, far) = weights.split_at_mut(points);
+            write_along(stride, precisions, near, far);
+        }
+        for (&pair, diagonals) in self.pairs.iter().zip(diagonals.chunks_exact_mut(2 * points)) {
+            self.twist_precisions(pair, precisions, twists.body());
+            for (axis, other) in [(pair[0], pair[1]), (pair[1], pair[0])] {
+                blockwise!(&mut along[2 * axis * points..][..points], |first, near| {
+                    let beside =
+                        twists.behind(0, first).iter().zip(twists.behind(self.strides[other].step, first));
+                    near.iter_mut().zip(beside).for_each(|(near, (a, b))| *near += a + b);
+                });
             }
-            for (&pair, diagonals) in self.pairs.iter().zip(diagonals.chunks_exact_mut(2 * points)) {
-                self.twist_precisions(pair, precisions, twists.body());
-                for (axis, other) in [(pair[0], pair[1]), (pair[1], pair[0])] {
-                    let beside = twists.behind(0).iter().zip(twists.behind(self.strides[other].step));
-                    along[2 * axis * points..]
+            let shifts = [0, self.strides[pair[0]].step];
+            for (diagonal, shift) in diagonals.chunks_exact_mut(points).zip(shifts) {
+                blockwise!(diagonal, |first, weights| {
+                    weights
                         .iter_mut()
-                        .zip(beside)
-                        .for_each(|(near, (a, b))| *near += a + b);
-                }
-                let shifts = [0, self.strides[pair[0]].step];
-                for (diagonal, shift) in diagonals.chunks_exact_mut(points).zip(shifts) {
-                    diagonal
-                        .iter_mut()
-                        .zip(twists.behind(shift))
+                        .zip(twists.behind(shift, first))
                         .for_each(|(weight, twist)| *weight = -twist);
-                }
+                });
             }
-        });
+        }
     }
 
     /// Adds to one part Gaussian noise whose covariance is the matrix of Σ precision·roughness.
@@ -180,7 +190,7 @@ impl Roughness {
         let points = out.len();
         let mut noise_of = |precisions: &[f64]| {
             let mut noise = scratch(points);
-            bulk.fill_normal(&mut noise);
+            bulk.fill_single_normal(&mut noise);
             noise.iter_mut().zip(precisions).for_each(|(noise, precision)| *noise *= precision.sqrt());
             noise
         };
@@ -203,12 +213,13 @@ impl Roughness {
 #[inline(always)]
 fn write_along(stride: Stride, precisions: &[f64], near: &mut [f64], far: &mut [f64]) {
     let Stride { step, run } = stride;
-    for ((near, far), (later, earlier)) in
-        near.iter_mut().zip(&mut *far).zip(precisions[step..].iter().zip(precisions))
-    {
-        *near = 2.5 * (later + earlier);
-        *far = -later;
-    }
+    blockwise!(near, |first, near| {
+        let pairs = from(precisions, first + step).iter().zip(&precisions[first..]);
+        near.iter_mut().zip(pairs).for_each(|(near, (later, earlier))| *near = 2.5 * (later + earlier));
+    });
+    blockwise!(far, |first, far| {
+        far.iter_mut().zip(from(precisions, first + step)).for_each(|(far, later)| *far = -later);
+    });
     // At the end of a line a second difference spans one step only.
     for (near, precisions) in near.chunks_exact_mut(run).zip(precisions.chunks_exact(run)) {
         for point in 0..step {

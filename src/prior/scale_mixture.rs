@@ -28,7 +28,7 @@ pub(crate) trait ScaleMixture: Sync {
 /// Given x, the precision of the Gaussian that stands in for exp(−rate·|x|): an inverse Gaussian draw
 /// (Michael, Schucany and Haas 1976), arranged to hold at x = 0 too.
 #[inline(always)]
-pub(super) fn laplace_precision(rate: f64, x: f64, normal: f64, uniform: f64) -> f64 {
+pub(crate) fn laplace_precision(rate: f64, x: f64, normal: f64, uniform: f64) -> f64 {
     let size = x.abs();
     let offset = normal * normal * (0.5 / rate);
     let root = size + offset + (offset * (offset + 2.0 * size)).sqrt();

@@ -107,7 +107,7 @@ impl Tilted {
     /// Writes a proposal for each coordinate of the round, and keeps in it only those that were rejected.
     fn try_round(&self, round: &mut Round, bulk: &mut Bulk, x: &mut [f64]) {
         let Round { len, places, means, proposals, margins } = round;
-        bulk.fill_normal(&mut proposals[..*len]);
+        bulk.fill_single_normal(&mut proposals[..*len]);
         bulk.fill_exponential(&mut margins[..*len]);
         let tilted = *self;
         let each = proposals.iter_mut().zip(margins.iter_mut()).zip(&means[..*len]);

@@ -3,6 +3,7 @@
 use super::estimator::Rates;
 use super::scale_mixture::laplace_precision;
 use super::{Estimator, Graph, Lag, Prior, ScaleMixture, Term};
+use crate::math::blocks::copy;
 use crate::math::random::Random;
 use crate::math::scratch::{Scratch, scratch};
 use crate::math::vector::{add_scaled, sum_pairs, vectorized};
@@ -122,16 +123,18 @@ impl ScaleMixture for TotalVariation {
     fn draw_precisions(&self, x: &[f64], beta: f64, random: &mut Random, precisions: &mut [f64]) {
         self.differences.apply(x, precisions);
         let rate = beta * self.lambda;
+        random.in_blocks(precisions, |_, block, random| {
         let bulk = random.bulk();
         let mut normals = [0.0; CHUNK];
         let mut uniforms = [0.0; CHUNK];
-        for chunk in precisions.chunks_mut(CHUNK) {
-            bulk.fill_normal(&mut normals[..chunk.len()]);
+        for chunk in block.chunks_mut(CHUNK) {
+            bulk.fill_single_normal(&mut normals[..chunk.len()]);
             bulk.fill_uniform(&mut uniforms[..chunk.len()]);
             vectorized!([rate] for ((value, &normal), &uniform) in chunk.iter_mut().zip(&normals).zip(&uniforms) {
                 *value = laplace_precision(rate, *value, normal, uniform);
             });
         }
+        });
     }
 
     fn add_product(&self, precisions: &[f64], x: &[f64], out: &mut [f64]) {
@@ -148,7 +151,7 @@ impl ScaleMixture for TotalVariation {
 
     fn add_noise(&self, precisions: &[f64], random: &mut Random, out: &mut [f64]) {
         let mut noise = scratch(precisions.len());
-        random.bulk().fill_normal(&mut noise);
+        random.bulk().fill_single_normal(&mut noise);
         noise.iter_mut().zip(precisions).for_each(|(noise, precision)| *noise *= precision.sqrt());
         self.add_adjoint(&noise, out);
     }
@@ -177,7 +180,7 @@ impl Graph for TotalVariation {
         for (stride, weights) in space.strides().iter().zip(weights.chunks_exact_mut(space.points())) {
             for run in weights.chunks_exact_mut(stride.run) {
                 let (inner, last) = run.split_at_mut(stride.run - stride.step);
-                inner.copy_from_slice(rest.split_off(..inner.len()).expect("one for each difference"));
+                copy(inner, rest.split_off(..inner.len()).expect("one for each difference"));
                 last.fill(0.0);
             }
         }

@@ -1,12 +1,15 @@
 //! From a spec to a target, and to a plan for sampling it. A fault here names the job key that is to blame.
 
 mod decisions;
+mod hierarchy;
 mod image;
 mod mri;
+mod network;
 mod parts;
 mod plain;
 mod plan;
 mod prior;
+mod regression;
 mod table;
 mod values;
 
@@ -24,13 +27,12 @@ pub(crate) fn build(spec: Spec, ranks: usize, decisions: &mut Decisions) -> Resu
     let fit = match model {
         ModelSpec::Image(spec) => image::build(*spec, keeps_texture, seed, decisions),
         ModelSpec::Mri(spec) => mri::build(*spec, keeps_texture, seed, decisions),
-        ModelSpec::Linear { regression, noise_sd } => table::linear(regression, noise_sd, seed, decisions),
-        ModelSpec::Logistic(regression) => table::logistic(regression, seed, decisions),
-        ModelSpec::Network { table, hidden, batch } => table::network(table, &hidden, batch, seed),
+        ModelSpec::Regression(spec) => regression::build(*spec, seed, decisions),
+        ModelSpec::Network(spec) => network::build(*spec, sampler.stops_early, seed, decisions),
         ModelSpec::Mixture { centres, sd } => Ok(plain::mixture(centres, sd, seed)),
         ModelSpec::Custom(potential) => plain::custom(potential, decisions),
     }?;
-    let problem = prior::complete(fit, prior, sampler.beta, decisions)?;
+    let problem = prior::complete(fit, prior, &sampler, refine.is_some(), decisions)?;
     let plan = Plan::new(&problem, sampler, refine, checkpoint, seed, ranks, decisions)?;
     Ok((problem, plan))
 }

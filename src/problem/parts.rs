@@ -1,28 +1,33 @@
 //! A target, with what it takes to present its unknown; and the half of that which comes before the prior.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayD};
 
 use crate::analysis::derived::Derived;
-use crate::analysis::holdout::Rows;
 use crate::analysis::readings::{Layout, Readings};
-use crate::model::{Frame, Measurement, Model, Response, Units};
-use crate::operator::Space;
+use crate::model::{Frame, Measurement, Model, Response, Rows, Units};
+use crate::operator::{Maps, Space};
 use crate::sampler::Target;
 use crate::sampler::empirical_bayes::Unknowns;
+use crate::sampler::hierarchy::{HalfT, Hierarchy};
 
 pub(crate) struct Problem {
     pub target: Target,
     pub units: Units,
     pub subject: Subject,
     pub unknowns: Unknowns,
+    /// Present if the exact sweeps are a regression's, which sample those values too.
+    pub hierarchy: Option<Hierarchy>,
+    /// Whether λ is left to a network's training.
+    pub relaxes_lambda: bool,
     /// Values that the model keeps in memory.
     pub size: usize,
 }
 
 /// What the unknown is.
+#[expect(clippy::large_enum_variant, reason = "there is one at a time")]
 pub(crate) enum Subject {
     Image(Box<ImageData>),
-    /// A network has no names, and keeps some `training` rows to measure its noise by.
+    /// A network has no names, and keeps some `training` rows to measure its noise by if it has no others.
     Table {
         names: Option<Vec<String>>,
         response: Response,
@@ -43,8 +48,10 @@ pub(crate) struct ImageData {
     /// Aᵀz, scaled: for MRI, the zero-filled image.
     pub back_projection: Vec<f64>,
     /// A camera's picture, with NaN where nothing was measured.
-    pub observed: Option<Array2<f64>>,
-    pub mask: Option<Array2<bool>>,
+    pub observed: Option<ArrayD<f64>>,
+    pub mask: Option<ArrayD<bool>>,
+    /// Those that were estimated for a 2-D scan, and the extents of its coils' images.
+    pub maps: Option<(Maps, Vec<usize>)>,
     /// Of the pixels, as far as the data show it.
     pub range: Option<[f64; 2]>,
     pub layout: Layout,
@@ -72,8 +79,22 @@ pub(super) struct DataFit {
     /// Present if the noise sd is left to empirical Bayes: the least that it may be.
     pub least_noise_sd: Option<f64>,
     pub floor: Option<Floor>,
+    pub scales: Option<Scales>,
+    /// Whether the model has taken up most of a complex image's phase.
+    pub is_nearly_real: bool,
     /// Values that the model keeps in memory.
     pub size: usize,
+}
+
+/// The sizes that a regression's data suggest, from which its weak priors take their widths.
+#[derive(Clone, Copy)]
+pub(super) struct Scales {
+    /// Present if the noise sd is left to the data.
+    pub noise: Option<HalfT>,
+    /// Of a large coefficient.
+    pub coefficient: HalfT,
+    /// The sd that the data alone would leave a coefficient.
+    pub resolution: f64,
 }
 
 /// What photon noise asks of the prior.
@@ -97,6 +118,14 @@ impl DataFit {
         let dimension = model.dimension();
         let form =
             Form::Vector { model: Box::new(model), units: Units::plain(dimension), penalised: dimension };
-        Self { form, subject, least_noise_sd: None, floor: None, size: dimension }
+        Self {
+            form,
+            subject,
+            least_noise_sd: None,
+            floor: None,
+            scales: None,
+            is_nearly_real: false,
+            size: dimension,
+        }
     }
 }

@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::kernel::Kernel;
 use crate::model::Modes;
 use crate::sampler::exact::{Refiner, Solver};
+use crate::sampler::hierarchy::Hierarchy;
 use crate::sampler::start::Start;
 use crate::sampler::{Flow, FlowOptions, Target};
 use crate::spec::{CheckpointSpec, KernelKind, RefineSpec, SamplerSpec, StartSpec};
@@ -20,6 +21,8 @@ pub(crate) struct Plan {
     pub kernel: Option<Kernel>,
     pub particles: usize,
     pub iterations: usize,
+    /// Whether it stops sooner, once the held-out error no longer falls.
+    pub stops_early: bool,
     step: Option<f64>,
     pub start: StartSpec,
     /// Present if the job refines, or leaves some value to the data.
@@ -35,6 +38,15 @@ pub(crate) struct Refinement {
     pub is_auto: bool,
     pub warmup: usize,
     pub pool: PoolPlan,
+    /// If the user has fixed it.
+    pub effort: Option<usize>,
+}
+
+impl Refinement {
+    /// For the values that a hierarchy samples, which are stored at the same sweeps as the coefficients.
+    pub(crate) fn value_pool(&self, chains: usize, hierarchy: &Hierarchy) -> PoolPlan {
+        PoolPlan::new(chains, hierarchy.names().len(), Some(self.pool.draws), self.pool.judges_stored)
+    }
 }
 
 impl Plan {
@@ -64,12 +76,20 @@ impl Plan {
         let refiner = (refine.is_some() || problem.unknowns.any())
             .then(|| refiner(problem, refine.as_ref()))
             .transpose()?;
-        let refinement = refine.map(|RefineSpec { sweeps, is_auto, warmup, draws, .. }| {
-            let pool = PoolPlan::new(particles, problem.units.space.len(), draws);
+        let refinement = refine.map(|RefineSpec { sweeps, is_auto, warmup, draws, effort, .. }| {
+            let judges_stored = is_auto && problem.image().is_none();
+            let pool = PoolPlan::new(particles, problem.units.space.len(), draws, judges_stored);
             decisions.record("refine.draws", pool.draws);
-            Refinement { sweeps, is_auto, warmup, pool }
+            Refinement { sweeps, is_auto, warmup, pool, effort }
         });
-        let iterations = decisions.settle("sampler.iterations", sampler.iterations, usual_iterations);
+        let is_horseshoe = problem.hierarchy.as_ref().is_some_and(Hierarchy::is_horseshoe);
+        let iterations = sampler.iterations.unwrap_or(if is_horseshoe { 0 } else { usual_iterations });
+        if !sampler.stops_early {
+            decisions.record("sampler.iterations", iterations);
+        } else if target.model.minibatches().is_none_or(|model| model.folds() == 0) {
+            let fault = "is \"auto\", which needs a network with model.folds to stop by; give a number";
+            return Err(Error::in_key("sampler.iterations", fault));
+        }
         Ok(Self {
             seed,
             method: sampler.method.name,
@@ -77,8 +97,9 @@ impl Plan {
             kernel,
             particles,
             iterations,
+            stops_early: sampler.stops_early,
             step: sampler.step,
-            start: start(sampler.start, target, refinement.is_some()),
+            start: start(sampler.start, problem, refinement.is_some(), iterations > 0),
             refiner,
             refinement,
             checkpoint,
@@ -87,6 +108,12 @@ impl Plan {
 
     pub(crate) fn step(&self, target: &Target) -> f64 {
         self.step.unwrap_or_else(|| target.automatic_step())
+    }
+
+    /// Of the exact sweep, if the job has one.
+    pub(crate) fn sweep_name(&self, problem: &Problem) -> Option<&'static str> {
+        let refiner = self.refiner.as_ref().filter(|_| self.refinement.is_some())?;
+        Some(problem.hierarchy.as_ref().map_or(refiner.name(), |_| Hierarchy::NAME))
     }
 
     pub(crate) fn sweeps(&self) -> usize {
@@ -103,10 +130,18 @@ impl Plan {
 }
 
 /// Exact sweeps soon leave a rough start, but the flow alone would take thousands of iterations.
-fn start(given: StartSpec, target: &Target, is_refined: bool) -> StartSpec {
+fn start(given: StartSpec, problem: &Problem, is_refined: bool, flows: bool) -> StartSpec {
+    let target = &problem.target;
+    let needs_no_mode = !flows && problem.hierarchy.is_some() && target.prior.bounds().is_none();
     match given {
+        StartSpec::About { centre: Start::Auto, sd } if needs_no_mode => {
+            StartSpec::About { centre: Start::Data, sd }
+        }
         StartSpec::About { centre: Start::Auto, sd } if !is_refined && !target.prior.is_convex() => {
             StartSpec::About { centre: Start::Mode, sd }
+        }
+        StartSpec::About { centre: Start::Auto, sd } if is_refined && !flows && problem.image().is_some() => {
+            StartSpec::About { centre: Start::RoughMode, sd }
         }
         given => given,
     }

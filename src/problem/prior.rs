@@ -3,15 +3,16 @@
 use ndarray::ArrayD;
 
 use super::decisions::Decisions;
-use super::parts::{DataFit, Floor, Form, Problem, Subject};
+use super::hierarchy;
+use super::parts::{DataFit, Floor, Form, Problem};
 use super::values::{bound_keys, for_each, intervals};
 use crate::error::{Error, Result};
-use crate::model::{LessGradientNorm, Model, Modes, Units};
+use crate::model::{Frame, LessGradientNorm, Model, Modes, Units};
 use crate::operator::{Differences, Space, Wavelet, WaveletFamily};
-use crate::prior::{Adaptive, Bounded, Elementwise, GroupLasso, Prior, Term, TotalVariation};
+use crate::prior::{Adaptive, Bounded, Elementwise, GroupLasso, Imaginary, Prior, Term, TotalVariation};
 use crate::sampler::Target;
 use crate::sampler::empirical_bayes::{Unknowns, guess_hyperparameter};
-use crate::spec::{Basis, BoundsSpec, ColumnRef, ElementwiseSpec, PriorKind, PriorSpec};
+use crate::spec::{Basis, BoundsSpec, ElementwiseSpec, PriorKind, PriorSpec, SamplerSpec};
 
 /// A model in the coordinates that the prior acts on.
 struct Setting {
@@ -25,21 +26,32 @@ struct Setting {
 pub(super) fn complete(
     fit: DataFit,
     spec: PriorSpec,
-    beta: f64,
+    sampler: &SamplerSpec,
+    is_refined: bool,
     decisions: &mut Decisions,
 ) -> Result<Problem> {
-    let DataFit { form, subject, least_noise_sd, floor, size } = fit;
+    let DataFit { form, subject, least_noise_sd, floor, scales, is_nearly_real, size } = fit;
     let mut setting = setting(form, floor, &spec.kind, decisions)?;
-    // The paper's choice for an ensemble of fits, which has no exact sweep to estimate λ with.
-    let for_ensemble =
-        (setting.model.modes() == Modes::Countless).then(|| 1.0 / setting.model.dimension() as f64);
-    let given = spec.hyperparameter.or(for_ensemble);
+    let (is_horseshoe, slab) =
+        if let PriorKind::Horseshoe { slab, .. } = spec.kind { (true, slab) } else { (false, None) };
+    let request =
+        hierarchy::Request { given: spec.hyperparameter, hyperprior: spec.hyperprior, is_horseshoe, slab };
+    // An ensemble of fits has no exact sweep to estimate λ with. 1/d is the paper's; training may relax a larger one.
+    let lambda_times_dimension = if sampler.stops_early { 3.0 } else { 1.0 };
+    let for_ensemble = (setting.model.modes() == Modes::Countless)
+        .then(|| lambda_times_dimension / setting.model.dimension() as f64);
+    let given = spec.hyperparameter.filter(|_| !is_horseshoe).or(for_ensemble);
     let strength = given.unwrap_or(1.0);
-    let names = if let Subject::Table { names: Some(names), .. } = &subject { &names[..] } else { &[] };
     let prior: Box<dyn Prior> = match spec.kind {
         PriorKind::Elementwise(spec) if spec.per_band => Box::new(per_band(&spec, given, &setting.units)?),
         PriorKind::Elementwise(spec) => Box::new(elementwise(&spec, strength, &mut setting)?),
-        PriorKind::Group { groups, weights } => Box::new(group(&groups, weights, strength, &setting, names)?),
+        PriorKind::Group { groups, weights } => Box::new(group(groups, weights, strength, &setting)?),
+        // It has no prox, so any flow before its sweeps runs under the lasso.
+        PriorKind::Horseshoe { weights, .. } => Box::new(elementwise(
+            &ElementwiseSpec { weights, ..ElementwiseSpec::default() },
+            strength,
+            &mut setting,
+        )?),
         PriorKind::TotalVariation(bounds) => {
             bounded(total_variation(strength, &setting.units.scene())?, &bounds, &mut setting)?
         }
@@ -50,13 +62,19 @@ pub(super) fn complete(
                 Box::new(LessGradientNorm { inner: setting.model, differences, lambda: strength });
             bounded(prior, &bounds, &mut setting)?
         }
-        PriorKind::Adaptive { tail, bounds } => {
+        PriorKind::Adaptive { tail, imaginary, bounds } => {
             check_field(&setting.units.scene(), "prior.scale", strength)?;
-            let prior = Adaptive::new(&setting.units.scene(), strength, tail);
+            let usual = if is_nearly_real && given.is_none() {
+                Imaginary::Estimated(0.6)
+            } else {
+                Imaginary::Fixed(1.0)
+            };
+            let prior = Adaptive::new(&setting.units.scene(), strength, tail)
+                .with_imaginary(imaginary.map_or(usual, Imaginary::Fixed));
             bounded(prior.with_least_scale(floor.map(|floor| floor.roughness)), &bounds, &mut setting)?
         }
     };
-    let mut target = Target { model: setting.model, prior, beta };
+    let mut target = Target { model: setting.model, prior, beta: sampler.beta };
     if given.is_none() {
         if target.prior.estimator().is_none() {
             let fault =
@@ -70,7 +88,9 @@ pub(super) fn complete(
         noise_sd: least_noise_sd.is_some(),
         least_noise_sd: least_noise_sd.unwrap_or(0.0),
     };
-    Ok(Problem { target, units: setting.units, subject, unknowns, size })
+    let hierarchy = hierarchy::build(&target, scales, is_refined, request)?;
+    let relaxes_lambda = sampler.stops_early && spec.hyperparameter.is_none();
+    Ok(Problem { target, units: setting.units, subject, unknowns, hierarchy, relaxes_lambda, size })
 }
 
 fn setting(form: Form, floor: Option<Floor>, kind: &PriorKind, decisions: &mut Decisions) -> Result<Setting> {
@@ -82,7 +102,7 @@ fn setting(form: Form, floor: Option<Floor>, kind: &PriorKind, decisions: &mut D
     };
     let wavelet = match kind {
         PriorKind::Elementwise(spec) => {
-            wavelet(spec, &frame.map_or(space.clone(), |frame| frame.scene()), floor.is_some(), decisions)?
+            wavelet(spec, &frame.as_ref().map_or(space.clone(), Frame::scene), floor.is_some(), decisions)?
         }
         _ => None,
     };
@@ -127,7 +147,7 @@ fn wavelet(
     let levels = decisions.settle("prior.levels", spec.levels, most.min(3));
     if levels > most {
         let side = (1_u64 << (levels - 1)) + 1;
-        let cause = format!("a {} × {} image allows at most {most}", space.rows(), space.columns());
+        let cause = format!("a {} image allows at most {most}", space.in_words());
         let cure = format!("set it to {most} or less, or use an image of at least {side} × {side}");
         return Err(Error::in_key("prior.levels", format!("is {levels}, but {cause}; {cure}")));
     }
@@ -139,8 +159,11 @@ fn terms(bounds: &BoundsSpec, setting: &mut Setting, term: impl Fn(usize) -> Ter
     let Setting { model, units, covered, floor } = setting;
     let intervals = intervals(bounds, floor.map(|floor| floor.level), covered)?;
     let points: Vec<usize> = (0..intervals.len()).collect();
-    let points =
-        units.frame.map_or(points.clone(), |frame| frame.extend(&points)).repeat(units.space.parts());
+    let points = units
+        .frame
+        .as_ref()
+        .map_or(points.clone(), |frame| frame.extend(&points))
+        .repeat(units.space.parts());
     let bounded = |(coordinate, &point): (usize, &usize)| {
         let (lower, upper) = intervals[point];
         Term { lower: lower * units.scale(coordinate), upper: upper * units.scale(coordinate), ..term(point) }
@@ -193,35 +216,24 @@ fn per_band(spec: &ElementwiseSpec, lambda: Option<f64>, units: &Units) -> Resul
 }
 
 fn group(
-    listed: &[Vec<ColumnRef>],
+    groups: Vec<Vec<usize>>,
     weights: Option<ArrayD<f64>>,
     lambda: f64,
     setting: &Setting,
-    names: &[String],
 ) -> Result<GroupLasso> {
     let [count] = setting.covered[..] else {
         let fault = "is \"group\", which is for coefficients; an image takes \"adaptive\", \"l1\", \"tv\" or \"l1-2\"";
         return Err(Error::in_key("prior.kind", fault));
     };
     let mut is_taken = vec![false; count];
-    let mut resolve = |member: &ColumnRef| {
-        let (index, shown) = match member {
-            ColumnRef::Number(number) => (Some(*number), number.to_string()),
-            ColumnRef::Name(name) => {
-                let in_any_case =
-                    || names.iter().position(|known| known.to_lowercase() == name.to_lowercase());
-                (names.iter().position(|known| known == name).or_else(in_any_case), format!("{name:?}"))
-            }
+    for &index in groups.iter().flatten() {
+        let fault = match is_taken.get_mut(index).map(|is_taken| std::mem::replace(is_taken, true)) {
+            Some(false) => continue,
+            Some(true) => format!("lists coefficient {index} twice; groups may not overlap"),
+            None => format!("lists {index}, which is none of the {count} coefficients; check it"),
         };
-        let fault = match index.filter(|&index| index < count) {
-            Some(index) if !std::mem::replace(&mut is_taken[index], true) => return Ok(index),
-            Some(_) => format!("lists {shown} twice; groups may not overlap"),
-            None => format!("lists {shown}, which is none of the {count} coefficients; check it"),
-        };
-        Err(Error::in_key("prior.groups", fault))
-    };
-    let groups: Vec<Vec<usize>> =
-        listed.iter().map(|group| group.iter().map(&mut resolve).collect()).collect::<Result<_>>()?;
+        return Err(Error::in_key("prior.groups", fault));
+    }
     let weights = match weights {
         Some(weights) => for_each("prior.weights", &weights, &[groups.len()])?,
         None => vec![1.0; groups.len()],

@@ -4,12 +4,14 @@ use std::path::{Path, PathBuf};
 
 use ndarray::{Array2, Axis};
 
+use super::view::View;
 use crate::analysis::QUANTILES;
 use crate::error::{Error, Result};
+use crate::io::array::Geometry;
 use crate::io::result_reader::read_result;
 use crate::math::stats::scattered_indices;
 use crate::operator::Space;
-use crate::posterior::Posterior;
+use crate::posterior::{Posterior, Stack};
 
 /// The places of the 95 % interval's ends among the quantiles.
 pub(super) const INTERVAL: [usize; 2] = [0, QUANTILES.len() - 1];
@@ -66,11 +68,11 @@ impl Findings {
         let len = |path: &str| self.posterior.values(path).len();
         let dimension: usize = self.shape.iter().product();
         !self.extents().is_empty()
-            && !self.posterior.extents(&["chain", "draw", "alpha"]).contains(&0)
+            && !self.posterior.extents(&["chain", "draw"]).contains(&0)
             && dimension > 0
             && [len("summary/mean"), len("summary/sd"), len("summary/quantiles") / QUANTILES.len()]
                 == [dimension; 3]
-            && len("hpd/threshold") > 0
+            && (len("hpd/threshold") > 0 || self.is_horseshoe())
             && DIAGNOSTICS.iter().all(|name| len(&format!("diagnostics/{name}")) == self.monitored.len())
     }
 
@@ -96,8 +98,26 @@ impl Findings {
         self.setting("model", "kind").unwrap_or("custom")
     }
 
+    /// Its g has no closed form, so it has no HPD region.
+    pub(crate) fn is_horseshoe(&self) -> bool {
+        self.setting("prior", "kind") == Some("horseshoe")
+    }
+
     pub(crate) fn is_image(&self) -> bool {
         self.extents().len() > 1
+    }
+
+    pub(crate) fn is_stack(&self) -> bool {
+        self.posterior.axes.contains_key(Stack::AXIS)
+    }
+
+    pub(crate) fn geometry(&self) -> Option<Geometry> {
+        self.posterior.json("geometry")
+    }
+
+    /// Of an array of these extents, such as the unknown's.
+    pub(super) fn view(&self, extents: &[usize]) -> View {
+        View::new(extents, self.is_stack())
     }
 
     /// 2 for a complex image.
@@ -179,7 +199,12 @@ impl Findings {
 
     /// Up to `most` of the draws that are held, one a row.
     pub(super) fn some_draws(&self, most: usize) -> Array2<f64> {
-        let held = &self.posterior.sampled["posterior/x"].held;
-        held.select(Axis(0), &scattered_indices(held.nrows(), most))
+        self.some_draws_of("posterior/x", most).expect("a whole posterior has them")
+    }
+
+    /// Of another variable, at the same draws.
+    pub(super) fn some_draws_of(&self, path: &str, most: usize) -> Option<Array2<f64>> {
+        let held = &self.posterior.sampled.get(path)?.held;
+        Some(held.select(Axis(0), &scattered_indices(held.nrows(), most)))
     }
 }

@@ -1,6 +1,8 @@
 //! The report: one HTML page with no scripts and nothing to fetch.
 
-use super::{Findings, chart, escape, image_section, summary, table_section};
+use base64::prelude::{BASE64_STANDARD, Engine};
+
+use super::{Findings, chart, escape, image_section, picture, summary, table_section};
 use crate::posterior::Posterior;
 
 const SERIES: [(&str, &str); 4] = [
@@ -17,6 +19,24 @@ pub(crate) fn draws_wanted(posterior: &Posterior) -> usize {
     } else {
         image_section::DRAWS_SHOWN
     }
+}
+
+/// A piece of a notebook's page: `text`, and an image's mean and sd.
+pub(crate) fn preview(findings: &Findings, text: &str) -> String {
+    let figure = |(name, png): (&str, Vec<u8>)| {
+        format!(
+            "<figure style='display:inline-block;margin:0 1em 0 0'>\
+             <img alt={name} width=300 style='image-rendering:pixelated' src='data:image/png;base64,{}'>\
+             <figcaption>{name}</figcaption></figure>",
+            BASE64_STANDARD.encode(png)
+        )
+    };
+    let pictures = findings.is_image().then(|| picture::mean_and_sd(findings));
+    format!(
+        "<pre>{}</pre>{}",
+        escape::html(text),
+        pictures.into_iter().flatten().map(figure).collect::<String>()
+    )
 }
 
 pub(crate) fn page(findings: &Findings) -> String {
@@ -55,16 +75,30 @@ pub(crate) fn page(findings: &Findings) -> String {
             );
         }
     }
-    let thresholds =
-        chart::line("HPD threshold η(α)", "α", &posterior.labels("alpha"), posterior.values("hpd/threshold"));
+    let of_the_run = if findings.is_stack() {
+        "<h2>Convergence</h2><p>Each slice's own result, in the folder beside this one's, has its traces and its credible region.</p>".into()
+    } else {
+        let thresholds = chart::line(
+            "HPD threshold η(α)",
+            "α",
+            &posterior.labels("alpha"),
+            posterior.values("hpd/threshold"),
+        );
+        let region = format!(
+            "<h2>Credible region</h2><p>The points whose f + g is at most η(α) hold 1 − α of the posterior. <code>brwp hpd</code> tests one.</p>\
+             <div class=figures>{thresholds}</div>\n"
+        );
+        let region = if findings.is_horseshoe() { "" } else { &region };
+        format!(
+            "{region}<h2>Convergence</h2><p>Each trace should be level well before its end.</p><div class=figures>{charts}</div>"
+        )
+    };
     let job = posterior.text("job").lines().map(escape::html).collect::<Vec<_>>().join("\n");
     let style = include_str!("report.css");
     let version = escape::html(posterior.text("brwp_version"));
     format!(
         "<!DOCTYPE html>\n<html lang=en><meta charset=utf-8><meta name=viewport content='width=device-width'><link rel=icon href='data:,'>\
          <title>{title}</title><style>{style}</style>\n<h1>{title}</h1>{warnings}<table>{facts}</table>\n{body}\n\
-         <h2>Credible region</h2><p>The points whose f + g is at most η(α) hold 1 − α of the posterior. <code>brwp hpd</code> tests one.</p>\
-         <div class=figures>{thresholds}</div>\n<h2>Convergence</h2><p>Each trace should be level well before its end.</p>\
-         <div class=figures>{charts}</div>\n<h2>Job</h2><pre>{job}</pre><p>Sampled by brwp {version}.</p></html>\n"
+         {of_the_run}\n<h2>Job</h2><pre>{job}</pre><p>Sampled by brwp {version}.</p></html>\n"
     )
 }

@@ -7,16 +7,18 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::escape::number;
 use super::picture::{Colours, Palette};
+use super::view::View;
 use super::{Findings, chart};
+use crate::posterior::Stack;
 
 pub(super) const DRAWS_SHOWN: usize = 3;
 
-fn figure(title: &str, values: &[f64], columns: usize, colours: Colours) -> String {
+fn figure(title: &str, values: &[f64], view: &View, colours: Colours) -> String {
     let stops: Vec<String> = (0..=10)
         .map(|stop| colours.at(f64::from(stop) / 10.0))
         .map(|[r, g, b]| format!("rgb({r},{g},{b})"))
         .collect();
-    let png = STANDARD.encode(colours.png(values, columns));
+    let png = STANDARD.encode(colours.png(values, view));
     let stops = stops.join(",");
     let [low, high] = colours.range.map(number);
     format!(
@@ -27,8 +29,8 @@ fn figure(title: &str, values: &[f64], columns: usize, colours: Colours) -> Stri
 
 pub(super) fn html(findings: &Findings) -> String {
     let grey = Colours::fitting(Palette::Grey, &findings.magnitudes(findings.mean()));
-    let like_mean =
-        |title: &str, values: &[f64]| figure(title, &findings.magnitudes(values), findings.shape[1], grey);
+    let view = &findings.view(findings.extents());
+    let like_mean = |title: &str, values: &[f64]| figure(title, &findings.magnitudes(values), view, grey);
     let data = if findings.kind() == "mri" { "Data, zero-filled" } else { "Data, back-projected" };
     let mut figures = Vec::from_iter(
         on_grid(findings, "Data", "data/observed", |_| grey)
@@ -43,10 +45,7 @@ pub(super) fn html(findings: &Findings) -> String {
     }));
     let draws = findings.some_draws(DRAWS_SHOWN);
     let draws: String = draws.rows().into_iter().map(|draw| like_mean("A draw", &draw.to_vec())).collect();
-    let caution = match findings.parts() {
-        1 => "",
-        _ => "<p>The image is complex: these show magnitudes, and spreads combine the two parts.</p>",
-    };
+    let caution = caption(findings, view);
     format!(
         "<h2>Image</h2>{caution}<div class=figures>{}</div>{}{}<h2>Sample draws</h2><div class=figures>{draws}</div>",
         figures.concat(),
@@ -68,13 +67,31 @@ fn on_grid(
     colours: impl Fn(&[f64]) -> Colours,
 ) -> Option<String> {
     let variable = findings.posterior.variables.get(path)?;
-    let [(1..), columns @ (1..)] = findings.posterior.extents(&variable.dimensions)[..] else { return None };
-    Some(figure(title, &variable.values, columns, colours(&variable.values)))
+    let extents = findings.posterior.extents(&variable.dimensions);
+    let is_picture = (2..=3).contains(&extents.len().saturating_sub(usize::from(findings.is_stack())))
+        && !extents.contains(&0);
+    is_picture.then(|| figure(title, &variable.values, &findings.view(&extents), colours(&variable.values)))
+}
+
+fn caption(findings: &Findings, view: &View) -> String {
+    let mut caption = String::new();
+    if findings.is_stack() {
+        let labels = findings.posterior.labels(Stack::AXIS);
+        let shown: Vec<String> = view.slices().map(|place| labels[place].to_string()).collect();
+        caption += &format!("<p>Row by row, these show slices {}.</p>", shown.join(", "));
+    }
+    if findings.extents().len() - usize::from(findings.is_stack()) == 3 {
+        caption += "<p>A volume is shown by its three middle planes: row by column, row by depth beside that, and depth by column below.</p>";
+    }
+    if findings.parts() > 1 {
+        caption += "<p>The image is complex: these show magnitudes, and spreads combine the two parts.</p>";
+    }
+    caption
 }
 
 /// The sd and the error share one scale, so that they can be compared by eye.
 fn spreads(findings: &Findings) -> Vec<String> {
-    let columns = findings.shape[1];
+    let view = &findings.view(findings.extents());
     let sds = findings.magnitudes(findings.sd());
     let errors: Option<Vec<f64>> = whole(findings, "data/truth").map(|truth| {
         let errors: Vec<f64> =
@@ -83,13 +100,12 @@ fn spreads(findings: &Findings) -> Vec<String> {
     });
     let heat = Colours::fitting(Palette::Heat, &[&sds[..], errors.as_deref().unwrap_or_default()].concat());
     let widths = findings.magnitudes(&findings.interval_widths());
-    let mut figures = vec![figure("Posterior sd", &sds, columns, heat)];
-    figures
-        .extend(errors.map(|errors| figure("Size of the error, on the sd's scale", &errors, columns, heat)));
+    let mut figures = vec![figure("Posterior sd", &sds, view, heat)];
+    figures.extend(errors.map(|errors| figure("Size of the error, on the sd's scale", &errors, view, heat)));
     figures.push(figure(
         "Width of the 95 % interval",
         &widths,
-        columns,
+        view,
         Colours::fitting(Palette::Heat, &widths),
     ));
     if findings.parts() > 1 {
@@ -97,7 +113,7 @@ fn spreads(findings: &Findings) -> Vec<String> {
         figures.push(figure(
             "Phase of the mean",
             &phases,
-            columns,
+            view,
             Colours { palette: Palette::Diverging, range: [-PI, PI] },
         ));
     }
@@ -106,12 +122,12 @@ fn spreads(findings: &Findings) -> Vec<String> {
 
 fn magnitude(findings: &Findings, grey: Colours) -> String {
     let Some([mean, sd, lower, upper]) = findings.magnitude() else { return String::new() };
-    let columns = findings.shape[1];
+    let view = &findings.view(findings.extents());
     let figures = [
-        figure("Mean of the magnitude", mean, columns, grey),
-        figure("Sd of the magnitude", sd, columns, Colours::fitting(Palette::Heat, sd)),
-        figure("Lower end of its 95 % interval", lower, columns, grey),
-        figure("Upper end of its 95 % interval", upper, columns, grey),
+        figure("Mean of the magnitude", mean, view, grey),
+        figure("Sd of the magnitude", sd, view, Colours::fitting(Palette::Heat, sd)),
+        figure("Lower end of its 95 % interval", lower, view, grey),
+        figure("Upper end of its 95 % interval", upper, view, grey),
     ];
     format!("<h2>Magnitude</h2><div class=figures>{}</div>", figures.concat())
 }

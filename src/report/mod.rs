@@ -9,6 +9,7 @@ pub(crate) mod picture;
 pub(crate) mod predict;
 pub(crate) mod summary;
 mod table_section;
+mod view;
 
 pub(crate) use escape::number;
 pub(crate) use findings::Findings;

@@ -4,7 +4,11 @@ use image::codecs::png::PngEncoder;
 use image::{ExtendedColorType, ImageEncoder};
 
 use super::Findings;
+use super::view::View;
 use crate::math::stats::quantile;
+
+/// Between planes, and for a slice that failed.
+const BLANK: [u8; 3] = [225; 3];
 
 #[derive(Clone, Copy)]
 pub(super) enum Palette {
@@ -25,7 +29,9 @@ pub(super) struct Colours {
 impl Colours {
     /// A few extreme pixels saturate, so that they do not flatten the rest.
     pub(super) fn fitting(palette: Palette, values: &[f64]) -> Self {
-        let [low, high] = [0.001, 0.999].map(|p| quantile(values.iter().copied(), p));
+        let stride = (values.len() >> 18) | 1;
+        let [low, high] = [0.001, 0.999]
+            .map(|p| quantile(values.iter().copied().step_by(stride).filter(|value| !value.is_nan()), p));
         let range = match palette {
             Palette::Grey => [if low > -0.2 * high { 0.0 } else { low }, high],
             Palette::Heat => [0.0, high],
@@ -44,7 +50,8 @@ impl Colours {
         }
     }
 
-    pub(super) fn png(self, values: &[f64], columns: usize) -> Vec<u8> {
+    pub(super) fn png(self, values: &[f64], view: &View) -> Vec<u8> {
+        let values = view.flatten(values);
         let [low, high] = self.range;
         let mut bytes = Vec::new();
         let (channels, kind) = if matches!(self.palette, Palette::Grey) {
@@ -54,10 +61,11 @@ impl Colours {
         };
         let pixels: Vec<u8> = values
             .iter()
-            .flat_map(|value| self.at((value - low) / (high - low)).into_iter().take(channels))
+            .map(|value| if value.is_nan() { BLANK } else { self.at((value - low) / (high - low)) })
+            .flat_map(|colour| colour.into_iter().take(channels))
             .collect();
         PngEncoder::new(&mut bytes)
-            .write_image(&pixels, columns as u32, (values.len() / columns) as u32, kind)
+            .write_image(&pixels, values.ncols() as u32, values.nrows() as u32, kind)
             .expect("whole rows, into memory");
         bytes
     }
@@ -67,12 +75,10 @@ impl Colours {
 pub(crate) fn mean_and_sd(findings: &Findings) -> [(&'static str, Vec<u8>); 2] {
     let mean = findings.magnitudes(findings.mean());
     let sd = findings.magnitudes(findings.sd());
+    let view = findings.view(findings.extents());
     let mut grey = Colours::fitting(Palette::Grey, &mean);
     if grey.range[0] == 0.0 && (0.5..1.2).contains(&grey.range[1]) {
         grey.range[1] = 1.0;
     }
-    [
-        ("mean", grey.png(&mean, findings.shape[1])),
-        ("sd", Colours::fitting(Palette::Heat, &sd).png(&sd, findings.shape[1])),
-    ]
+    [("mean", grey.png(&mean, &view)), ("sd", Colours::fitting(Palette::Heat, &sd).png(&sd, &view))]
 }

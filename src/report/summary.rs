@@ -7,6 +7,7 @@ use super::findings::{Coordinate, DIAGNOSTICS, Findings, INTERVAL};
 use crate::analysis::QUANTILES;
 use crate::job::Predictor;
 use crate::math::stats::{median, quantile};
+use crate::posterior::Stack;
 
 pub(super) const HEADINGS: [&str; 9] =
     ["name", "mean", "sd", "2.5%", "97.5%", "mcse", "r_hat", "ess_bulk", "ess_tail"];
@@ -22,9 +23,10 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
     let [prior, method] = [("prior", "kind"), ("sampler", "method")]
         .map(|(section, key)| findings.setting(section, key).unwrap_or_default());
     let particles = count("sampler", "particles");
-    let iterations = count("sampler", "iterations");
-    let sweeps =
-        posterior.scalar("parameters/sweeps").map_or(count("refine", "sweeps"), |sweeps| sweeps as i64);
+    let iterations =
+        posterior.scalar("parameters/iterations").map_or(count("sampler", "iterations"), |done| done as i64);
+    let most_sweeps = posterior.values("parameters/sweeps").iter().copied().reduce(f64::max);
+    let sweeps = most_sweeps.map_or(count("refine", "sweeps"), |sweeps| sweeps as i64);
     let listed = |group: &str| {
         posterior
             .scalars(group)
@@ -39,15 +41,19 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
             "sampler",
             format!("{particles} particles, {iterations} iterations of {method}, {sweeps} exact sweeps"),
         ),
-        ("values", listed("parameters")),
     ];
-    if let bands @ [_, _, ..] = posterior.values("parameters/lambda") {
+    if findings.is_stack() {
+        facts.extend(slice_facts(findings));
+    } else {
+        facts.push(("values", listed("parameters")));
+    }
+    if let (bands @ [_, _, ..], false) = (posterior.values("parameters/lambda"), findings.is_stack()) {
         let lambdas: Vec<String> = bands.iter().map(|&lambda| number(lambda)).collect();
         facts.push(("lambda", format!("by band, from the coarsest: {}", lambdas.join(", "))));
     }
-    if let Some([zero, one]) =
-        posterior.json("predictor").and_then(|predictor: Predictor| predictor.encoding.labels)
-    {
+    let encoding = posterior.json("predictor").map(|predictor: Predictor| predictor.encoding);
+    facts.extend(encoding.iter().map(|encoding| ("target", encoding.target.clone())));
+    if let Some([zero, one]) = encoding.and_then(|encoding| encoding.labels) {
         facts.push(("classes", format!("{one:?} is 1 and {zero:?} is 0")));
     }
     if findings.is_image() {
@@ -55,11 +61,19 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
     } else if !posterior.scalars("metrics").is_empty() {
         facts.push(("test rows", listed("metrics")));
     }
-    facts.extend(posterior.values("hpd/threshold").get(9).map(|eta| ("HPD", format!("η(0.1) = {eta:.2}"))));
+    facts.extend(
+        posterior
+            .values("hpd/threshold")
+            .get(9)
+            .filter(|_| !findings.is_stack())
+            .map(|eta| ("HPD", format!("η(0.1) = {eta:.2}"))),
+    );
     if let Some(converged) = diagnostic("converged") {
-        let worst = diagnostic("r_hat_max").zip(diagnostic("ess_min"));
+        let nested = diagnostic("nested_r_hat_max");
+        let name = if nested.is_some() { "nested R-hat" } else { "R-hat" };
+        let worst = nested.or(diagnostic("r_hat_max")).zip(diagnostic("ess_min"));
         let worst = worst.map_or(String::new(), |(r_hat, ess)| {
-            format!(": R-hat at most {r_hat:.3}, effective sample size at least {ess:.0}")
+            format!(": {name} at most {r_hat:.3}, effective sample size at least {ess:.0}")
         });
         let verdict = match (converged > 0.0, diagnostic("fits") == Some(0.0)) {
             (true, false) => "yes",
@@ -89,11 +103,37 @@ pub(super) fn facts(findings: &Findings) -> Vec<(&'static str, String)> {
     facts
 }
 
+fn slice_facts(findings: &Findings) -> Vec<(&'static str, String)> {
+    let posterior = &findings.posterior;
+    let slices = posterior.labels(Stack::AXIS);
+    let of_slice = |(place, slice): (usize, &f64)| {
+        let value = |path: &str| {
+            Some(posterior.values(path))
+                .filter(|values| values.len() == slices.len())
+                .map(|values| values[place])
+        };
+        if value("slices/failed") == Some(1.0) {
+            return ("slice", format!("{slice}: FAILED"));
+        }
+        let verdict = |name: &str| {
+            Some(format!("{name} {}", if value(&format!("slices/{name}"))? > 0.0 { "yes" } else { "NO" }))
+        };
+        let setting = |name: &str| Some(format!("{name} {}", number(value(&format!("parameters/{name}"))?)));
+        let verdicts = ["converged", "fits"].into_iter().filter_map(verdict);
+        let parts: Vec<String> = verdicts
+            .chain(["noise_sd", "lambda", "scale", "sweeps"].into_iter().filter_map(setting))
+            .collect();
+        ("slice", format!("{slice}: {}", parts.join(", ")))
+    };
+    slices.iter().enumerate().map(of_slice).collect()
+}
+
 fn image_facts(findings: &Findings) -> Vec<(&'static str, String)> {
     let metric = |name: &str| findings.posterior.scalar(&format!("metrics/{name}"));
     let percent = |name: &str| metric(name).map(|share| format!("{:.1} %", 100.0 * share));
     let range = |sds: &[f64]| {
-        let [low, middle, high] = [0.05, 0.5, 0.95].map(|p| number(quantile(sds.iter().copied(), p)));
+        let [low, middle, high] =
+            [0.05, 0.5, 0.95].map(|p| number(quantile(sds.iter().copied().filter(|sd| !sd.is_nan()), p)));
         format!("median {middle}, with 90 % from {low} to {high}")
     };
     let mut facts = vec![("pixel sd", range(&findings.magnitudes(findings.sd())))];
@@ -145,6 +185,8 @@ pub(super) fn cells(coordinate: &Coordinate) -> Vec<String> {
     );
     cells
 }
+
+pub(crate) const COEFFICIENTS_SHOWN: usize = 40;
 
 pub(crate) fn warnings(findings: &Findings) -> String {
     findings
@@ -224,10 +266,11 @@ pub(crate) fn json(findings: &Findings) -> String {
     let listed = if findings.has_coefficients() { findings.mean().len() } else { 0 };
     let all = json!({
         "kind": findings.kind(),
+        "target": posterior.json("predictor").map(|predictor: Predictor| predictor.encoding.target),
         "shape": findings.shape,
         "chains": lengths[0],
         "draws": lengths[1],
-        "median_sd": median(findings.magnitudes(findings.sd())),
+        "median_sd": median(findings.magnitudes(findings.sd()).into_iter().filter(|sd| !sd.is_nan())),
         "parameters": object("parameters"),
         "diagnostics": object("diagnostics"),
         "metrics": object("metrics"),

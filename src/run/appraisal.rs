@@ -1,6 +1,6 @@
 //! An image result, held against its data and its truth.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayD};
 
 use crate::analysis::derived::Predictions;
 use crate::analysis::{Summary, scores};
@@ -15,7 +15,7 @@ const FEWEST_SWEEPS: usize = 30;
 #[derive(Default)]
 pub(super) struct Appraisal {
     /// On the grid of the measurements.
-    pub residual: Option<Array2<f64>>,
+    pub residual: Option<ArrayD<f64>>,
     /// Those that only sampling has shown.
     pub misfits: Vec<Misfit>,
     pub metrics: Vec<(&'static str, f64)>,

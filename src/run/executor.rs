@@ -43,6 +43,7 @@ pub(crate) fn execute(
         Some(Opening::Fresh) | None => State::new(comm, &job, identity)?,
     };
     state.metadata.may_replace |= force;
+    job.problem.hierarchy.take_if(|_| !state.metadata.may_sample_values);
     job.problem.target.set_parameters(&state.metadata.parameters);
     let facts = Executor { comm, store: store.as_ref(), watch, saved_at: Instant::now() }
         .run(&mut job, &mut state, show)?;

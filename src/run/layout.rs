@@ -1,6 +1,6 @@
 //! Gives each finding its name and dimensions. docs/results.md describes them for users.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayD};
 use serde::{Deserialize, Serialize};
 
 use super::appraisal::Appraisal;
@@ -9,7 +9,7 @@ use crate::analysis::convergence::Convergence;
 use crate::analysis::trace::TracePoint;
 use crate::analysis::{Draws, QUANTILES, Summary, hpd, scores};
 use crate::job::{Identity, Job, Predictor};
-use crate::operator::Space;
+use crate::operator::{AxisName, Maps, Space};
 use crate::posterior::{Axis, Posterior};
 use crate::problem::{ImageData, Plan, Problem, Subject};
 
@@ -40,8 +40,16 @@ pub(super) fn posterior(job: &Job, conclusion: Conclusion, facts: &RunFacts) -> 
     }
     posterior.set_json("misfits", &conclusion.misfits.iter().map(ToString::to_string).collect::<Vec<_>>());
     add_appraisal(&mut posterior, conclusion.appraisal);
-    posterior.set_axis("alpha", Axis::Numbers(hpd::alphas()));
-    posterior.set("hpd/threshold", &["alpha"], conclusion.thresholds);
+    for (name, draws) in
+        conclusion.values.names.iter().zip(conclusion.values.draws.axis_chunks_iter(ndarray::Axis(1), 1))
+    {
+        posterior.set_draws(&format!("posterior/{name}"), &[], draws.as_standard_layout().into_owned());
+    }
+    if !conclusion.thresholds.is_empty() {
+        posterior.set_axis("alpha", Axis::Numbers(hpd::alphas()));
+        posterior.set("hpd/threshold", &["alpha"], conclusion.thresholds);
+    }
+    add_hyperparameter(&mut posterior, &job.problem);
     for (group, scalars) in [
         ("parameters", conclusion.parameters),
         ("diagnostics", conclusion.diagnostics),
@@ -49,7 +57,6 @@ pub(super) fn posterior(job: &Job, conclusion: Conclusion, facts: &RunFacts) -> 
     ] {
         scalars.into_iter().for_each(|(name, value)| posterior.set_scalar(&format!("{group}/{name}"), value));
     }
-    add_hyperparameter(&mut posterior, &job.problem);
     add_convergence(&mut posterior, &job.plan, &conclusion.convergence);
     add_data(&mut posterior, &job.problem.subject, unknown);
     add_trace(&mut posterior, &conclusion.metadata.trace.points, job.plan.iterations);
@@ -61,7 +68,7 @@ fn name_unknown(posterior: &mut Posterior, problem: &Problem) -> Vec<&'static st
     let axes = problem.units.space.user_axes();
     for &(name, extent) in &axes {
         let axis = match &problem.subject {
-            _ if name == Space::PART => Axis::Names(vec!["real".into(), "imaginary".into()]),
+            _ if name == Space::PART => parts(),
             Subject::Table { names: Some(names), .. } => Axis::Names(names.clone()),
             _ => Axis::counting(extent),
         };
@@ -77,6 +84,7 @@ fn add_texts(posterior: &mut Posterior, Job { problem, record, .. }: &Job, ident
     posterior.set_text("job_folder", folder.to_string_lossy());
     posterior.set_json("input_digests", &identity.digests);
     posterior.set_json("identity", identity);
+    record.geometry.iter().for_each(|geometry| posterior.set_json("geometry", geometry));
     if let (Subject::Table { response, .. }, Some(encoding)) = (&problem.subject, &record.encoding) {
         posterior
             .set_json("predictor", &Predictor { response: response.clone(), encoding: encoding.clone() });
@@ -103,21 +111,45 @@ fn add_summary(
     posterior.set(&path("sd"), unknown, sd);
     mcse.into_iter().for_each(|mcse| posterior.set(&path("mcse"), unknown, mcse));
     posterior.set_axis("quantile", Axis::Numbers(QUANTILES.into()));
-    posterior.set(
-        &path("quantiles"),
-        &[&["quantile"], unknown].concat(),
-        quantiles.t().iter().copied().collect(),
-    );
+    // If they are stored level by level, this moves them without a copy.
+    let by_level = match quantiles.t().is_standard_layout() && quantiles.nrows() > 1 {
+        true => quantiles.into_raw_vec_and_offset().0,
+        false => quantiles.t().iter().copied().collect(),
+    };
+    posterior.set(&path("quantiles"), &[&["quantile"], unknown].concat(), by_level);
 }
 
 /// An array on the grid of the measurements, whose dimensions are named for `grid`.
-fn add_on_grid(posterior: &mut Posterior, path: &str, grid: &str, values: Array2<f64>) {
-    let dimensions = ["row", "column"].map(|axis| format!("{grid}_{axis}"));
-    dimensions
-        .iter()
-        .zip(values.shape())
-        .for_each(|(name, &len)| posterior.set_axis(name, Axis::counting(len)));
-    posterior.set(path, &dimensions.each_ref().map(String::as_str), values.into_iter().collect());
+fn add_on_grid(posterior: &mut Posterior, path: &str, grid: &str, values: ArrayD<f64>) {
+    let dimensions = name_grid(posterior, grid, values.shape());
+    posterior.set(
+        path,
+        &dimensions.iter().map(String::as_str).collect::<Vec<_>>(),
+        values.into_iter().collect(),
+    );
+}
+
+fn name_grid(posterior: &mut Posterior, grid: &str, extents: &[usize]) -> Vec<String> {
+    let name = |(axis, &len): (&AxisName, &usize)| {
+        let name = format!("{grid}_{}", axis.name());
+        posterior.set_axis(&name, Axis::counting(len));
+        name
+    };
+    AxisName::spatial(extents.len()).iter().zip(extents).map(name).collect()
+}
+
+fn add_maps(posterior: &mut Posterior, maps: &Maps, extents: &[usize]) {
+    let grid = name_grid(posterior, "coil", extents);
+    posterior.set_axis("map", Axis::counting(maps.sets));
+    posterior.set_axis("coil", Axis::counting(maps.coils));
+    posterior.set_axis(Space::PART, parts());
+    let dimensions: Vec<&str> =
+        ["map", "coil"].into_iter().chain(grid.iter().map(String::as_str)).chain([Space::PART]).collect();
+    posterior.set("data/sensitivities", &dimensions, bytemuck::cast_slice(&maps.values).to_vec());
+}
+
+fn parts() -> Axis {
+    Axis::Names(vec!["real".into(), "imaginary".into()])
 }
 
 fn add_appraisal(posterior: &mut Posterior, Appraisal { residual, covers, .. }: Appraisal) {
@@ -130,11 +162,15 @@ fn add_appraisal(posterior: &mut Posterior, Appraisal { residual, covers, .. }: 
     }
 }
 
-fn add_hyperparameter(posterior: &mut Posterior, Problem { target, .. }: &Problem) {
-    let path = format!("parameters/{}", target.prior.hyperparameter_name());
-    match target.prior.hyperparameter() {
-        values if values.len() == 1 => posterior.set(&path, &[], values),
-        values => {
+fn add_hyperparameter(posterior: &mut Posterior, Problem { target, hierarchy, .. }: &Problem) {
+    if hierarchy.as_ref().is_some_and(|hierarchy| hierarchy.is_horseshoe()) {
+        return;
+    }
+    for (name, values) in target.prior.named_hyperparameters() {
+        let path = format!("parameters/{name}");
+        if values.len() == 1 {
+            posterior.set(&path, &[], values);
+        } else {
             posterior.set_axis("band", Axis::counting(values.len()));
             posterior.set(&path, &["band"], values);
         }
@@ -163,7 +199,8 @@ fn add_data(posterior: &mut Posterior, subject: &Subject, unknown: &[&str]) {
             posterior.set("data/centers", &["component", "coefficient"], centres.iter().copied().collect());
         }
         Subject::Image(data) => {
-            let ImageData { truth, back_projection, observed, mask, .. } = &**data;
+            let ImageData { truth, back_projection, observed, mask, maps, .. } = &**data;
+            maps.iter().for_each(|(maps, extents)| add_maps(posterior, maps, extents));
             posterior.set("data/back_projection", unknown, back_projection.clone());
             truth.iter().for_each(|truth| posterior.set("data/truth", unknown, truth.clone()));
             mask.iter().for_each(|mask| add_on_grid(posterior, "data/mask", "mask", mask.mapv(f64::from)));

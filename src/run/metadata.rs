@@ -10,6 +10,8 @@ use crate::problem::Plan;
 use crate::sampler::Parameters;
 use crate::sampler::empirical_bayes::Estimation;
 use crate::sampler::exact::Tuning;
+use crate::sampler::hierarchy::Anchors;
+use crate::sampler::training::Training;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Metadata {
@@ -24,6 +26,14 @@ pub(super) struct Metadata {
     #[serde(default)]
     pub has_converged: bool,
     pub tuning: Option<Tuning>,
+    /// False if the run began under a release that fixed a table's "auto" values, and had no folds for its networks.
+    #[serde(default)]
+    pub may_sample_values: bool,
+    #[serde(default)]
+    pub anchors: Anchors,
+    /// Present under `iterations = "auto"`.
+    #[serde(default)]
+    pub training: Option<Training>,
     pub trace: Trace,
     pub warnings: Vec<String>,
     /// The run was started with --force, which holds for its resumptions too.
@@ -33,6 +43,8 @@ pub(super) struct Metadata {
     /// The names of the ensemble's blocks beside x, if it has been placed.
     pub blocks: Option<Vec<String>>,
     pub pool: Option<PoolMetadata>,
+    #[serde(default)]
+    pub value_pool: Option<PoolMetadata>,
 }
 
 impl Metadata {
@@ -58,6 +70,9 @@ impl Metadata {
         if !changes.is_empty() {
             return Err(changes.join(", and "));
         }
+        if plan.stops_early != self.training.is_some() {
+            return Err("sampler.iterations has changed to or from \"auto\"".into());
+        }
         let iterations = plan.iterations;
         if self.iterations > iterations || (self.sweeps > 0 && self.iterations < iterations) {
             let refined = if self.sweeps > 0 { " and has begun to refine" } else { "" };
@@ -74,6 +89,7 @@ impl Metadata {
         if plan.warmup() >= self.sweeps && plan.warmup() != self.warmup {
             self.warmup = plan.warmup();
             self.pool = None;
+            self.value_pool = None;
         }
         self.has_converged &= plan.stops_by_itself() && self.pool.is_some();
         self.warmup = self.warmup.min(plan.sweeps().saturating_sub(1));

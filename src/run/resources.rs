@@ -7,12 +7,16 @@ use crate::comm::Comm;
 use crate::error::{Error, Result};
 use crate::io::durable::{folder_of, free_space};
 use crate::job::Job;
+use crate::sampler::exact::Refiner;
 
 const MIB: f64 = 1024.0 * 1024.0;
 /// The program, its libraries, and the buffers for messages and files.
 const OVERHEAD: f64 = 50.0 * MIB;
 /// The part of that which is not yet mapped when a job is admitted.
 const BUFFERS: f64 = 24.0 * MIB;
+
+/// Values for each unknown of a large chain while it is swept, which the summaries reuse at the end.
+const LARGE_SWEEP: f64 = 17.0;
 
 /// In bytes.
 pub(crate) struct Needs {
@@ -35,7 +39,11 @@ impl Needs {
         let for_each_particle = (plan.flow.copies() as f64 * d).max(d + pooled);
         // Summaries and work buffers go by the dimension; a tile of whole columns and the potentials by the count.
         let residuals = problem.image().map_or(0, |data| data.layout.footprint());
-        let shared = (problem.size + residuals) as f64 + histogram + (16 + 4 * threads) as f64 * d + 24.0 * n;
+        let work = match Refiner::chains_at_once(dimension, threads).filter(|_| pool.is_some()) {
+            Some(together) => LARGE_SWEEP * own.min(together as f64) * d,
+            None => residuals as f64 + (16 + 4 * threads) as f64 * d,
+        };
+        let shared = problem.size as f64 + histogram + work + 24.0 * n;
         Self {
             shard: 8.0 * own * d,
             memory: 8.0 * (own * for_each_particle + shared) + OVERHEAD,

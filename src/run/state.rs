@@ -5,10 +5,11 @@ use std::time::{Duration, Instant};
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use super::conclusion::judged;
+use super::conclusion::{disagreement, judged};
 use super::metadata::Metadata;
 use super::progress::{Phase, Progress};
-use crate::analysis::convergence::Convergence;
+use crate::analysis::convergence::{Convergence, MANY_CHAINS};
+use crate::analysis::derived::Derived;
 use crate::analysis::trace::Trace;
 use crate::analysis::{Pool, health, in_user_units, means_and_sds};
 use crate::comm::{Comm, Shards, Team};
@@ -17,23 +18,28 @@ use crate::job::{Identity, Job};
 use crate::math::rows::{flat, rows, rows_mut};
 use crate::math::scratch::release_spares;
 use crate::math::vector::all_finite;
+use crate::model::Units;
 use crate::problem::{Plan, Problem};
 use crate::sampler::empirical_bayes::{Estimation, MOST_ROUNDS, Verdict};
 use crate::sampler::exact::Tuning;
+use crate::sampler::hierarchy::{Anchors, Hierarchy};
+use crate::sampler::training::Training;
 use crate::sampler::{Ensemble, Step, StepStatistics};
 use crate::spec::{StartSpec, StartingPoints};
 
-/// With fewer sweeps after warm-up, slow drifts could pass unseen.
-const FEWEST_POOLED: usize = 120;
+/// With fewer sweeps after warm-up, slow drifts could pass unseen. Many chains need only a quarter of them.
+const FEWEST_POOLED: usize = 128;
 
 pub(super) struct State {
     pub metadata: Metadata,
     /// Absent before the estimation's chains are placed, and again before the run's own particles are.
     pub ensemble: Option<Ensemble>,
-    /// From the first sweep on, one row: the sds that the flow ended with. Only rank 0's count.
+    /// From the first sweep on, one row: the sds that the flow ended with, or a 0 if there was none. Only rank 0's count.
     pub flow_sds: Option<Array2<f64>>,
     /// From the end of warm-up on.
     pub pool: Option<Pool>,
+    /// The same, for the values that a hierarchy samples.
+    pub value_pool: Option<Pool>,
     /// The time that this process has spent moving particles.
     pub moving: Duration,
 }
@@ -53,20 +59,32 @@ impl State {
             identity,
             // Another processor may have rounded the first guesses differently.
             parameters: comm.on_root(|| Ok(problem.target.parameters()))?,
-            estimation: problem.unknowns.any().then(Estimation::default),
+            estimation: (problem.unknowns.any() && (plan.iterations > 0 || problem.hierarchy.is_none()))
+                .then(Estimation::default),
             iterations: 0,
             sweeps: 0,
             warmup: plan.warmup(),
             has_converged: false,
             tuning: None,
+            may_sample_values: true,
+            anchors: Anchors::default(),
+            training: plan.stops_early.then(Training::default),
             trace: Trace::new(),
             warnings: Vec::new(),
             may_replace: false,
             is_complete: false,
             blocks: None,
             pool: None,
+            value_pool: None,
         };
-        Ok(Self { metadata, ensemble: None, flow_sds: None, pool: None, moving: Duration::ZERO })
+        Ok(Self {
+            metadata,
+            ensemble: None,
+            flow_sds: None,
+            pool: None,
+            value_pool: None,
+            moving: Duration::ZERO,
+        })
     }
 
     /// Iterations and sweeps.
@@ -75,10 +93,11 @@ impl State {
     }
 
     pub(super) fn is_complete(&self, plan: &Plan) -> bool {
-        let Metadata { estimation, iterations, sweeps, has_converged, .. } = &self.metadata;
+        let Metadata { estimation, iterations, sweeps, has_converged, training, .. } = &self.metadata;
         estimation.is_none()
             && self.ensemble.is_some()
-            && *iterations == plan.iterations
+            && (*iterations == plan.iterations
+                || training.as_ref().is_some_and(|training| training.has_stopped))
             && (*sweeps == plan.sweeps() || *has_converged)
     }
 
@@ -126,6 +145,7 @@ impl State {
                 self.warn(health::start_warning(team, &problem.target, &x));
             }
             blocks = plan.flow.begin(&problem.target, h, &x);
+            blocks.extend(plan.stops_early.then(|| Training::blocks(&x)).into_iter().flatten());
         }
         self.ensemble = Some(Ensemble { x, blocks });
         Ok(())
@@ -148,15 +168,14 @@ impl State {
             let ensemble = self.ensemble.as_mut().expect("it is placed");
             let statistics = timed(&mut self.moving, || plan.flow.step(step, h, ensemble));
             self.metadata.iterations += 1;
-            (
-                Progress {
-                    phase: Phase::Flow,
-                    done: self.metadata.iterations,
-                    total: plan.iterations,
-                    may_end_sooner: false,
-                },
-                statistics,
-            )
+            let done = self.metadata.iterations;
+            let mut total = plan.iterations;
+            if let Some(training) = &mut self.metadata.training {
+                training.follow(team, &mut problem.target, problem.relaxes_lambda, [done, total], ensemble);
+                self.metadata.parameters = problem.target.parameters();
+                total = if training.has_stopped { done } else { total };
+            }
+            (Progress { phase: Phase::Flow, done, total, may_end_sooner: plan.stops_early }, statistics)
         } else {
             let statistics = self.sweep(step(self.metadata.sweeps), problem, plan);
             self.metadata.sweeps += 1;
@@ -174,17 +193,23 @@ impl State {
     }
 
     /// Looks now and then, and judges as the conclusion would if the run ended here. All ranks judge the same bits.
-    fn is_found_converged(&self, team: Team, Problem { target, units, .. }: &Problem) -> bool {
+    fn is_found_converged(&mut self, team: Team, problem: &Problem) -> bool {
         let pooled = self.metadata.sweeps.saturating_sub(self.metadata.warmup);
-        let is_due = pooled >= FEWEST_POOLED && pooled.is_multiple_of(if pooled < 500 { 20 } else { 100 });
-        let Some((pool, Ensemble { x, .. })) =
-            self.pool.as_ref().zip(self.ensemble.as_ref()).filter(|_| is_due)
-        else {
+        let fewest = FEWEST_POOLED / if team.shards.total() >= MANY_CHAINS { 4 } else { 1 };
+        // For a small table a look costs as much as the sweeps, so it looks less often.
+        let looks_a_doubling = if problem.target.dimension() > 512 { 8 } else { 4 };
+        let is_due = pooled >= fewest && pooled.is_multiple_of((1 << pooled.ilog2()) / looks_a_doubling);
+        let Some((pool, ensemble)) = self.pool.as_mut().zip(self.ensemble.as_ref()).filter(|_| is_due) else {
             return false;
         };
-        let potentials: Vec<f64> = rows(x).map(|x| target.potential(x)).collect();
-        let convergence = pool.convergence(team, &in_user_units(x.clone(), units), &potentials);
-        Convergence::doubt(judged(target, &convergence), self.metadata.sweeps).is_none()
+        let potentials = potentials(problem, ensemble);
+        let convergence =
+            pool.convergence(team, &in_user_units(ensemble.x.clone(), &problem.units), &potentials);
+        let of_values = self.value_pool.as_mut().zip(sampled_values(problem, ensemble));
+        let of_values =
+            of_values.map_or(Vec::new(), |(pool, values)| pool.convergence(team, &values, &potentials));
+        let judged = judged(problem, &convergence, &of_values, disagreement(team, problem, pool));
+        Convergence::doubt(&judged, self.metadata.sweeps).is_none()
     }
 
     fn estimate(&mut self, team: Team, problem: &mut Problem, plan: &Plan) -> Result<(Progress, bool)> {
@@ -200,9 +225,10 @@ impl State {
             self.metadata.estimation = None;
             self.ensemble = None;
             let name = target.prior.hyperparameter_name();
-            if unknowns.hyperparameter {
-                let values: Vec<String> =
-                    target.prior.hyperparameter().iter().map(|value| format!("{value:.5e}")).collect();
+            for (name, values) in
+                target.prior.named_hyperparameters().iter().filter(|_| unknowns.hyperparameter)
+            {
+                let values: Vec<String> = values.iter().map(|value| format!("{value:.5e}")).collect();
                 tracing::info!("prior.{name} = {}", values.join(", "));
             }
             if let Some(noise) = target.model.noise().filter(|_| unknowns.noise_sd) {
@@ -220,28 +246,69 @@ impl State {
         let Problem { target, units, .. } = problem;
         let (refiner, refinement) =
             plan.refiner.as_ref().zip(plan.refinement.as_ref()).expect("the job refines");
-        let Ensemble { x, blocks } = self.ensemble.as_mut().expect("it is placed");
-        let warmup = self.metadata.warmup;
+        let Self { metadata, ensemble, flow_sds, pool, value_pool, moving } = self;
+        let ensemble = ensemble.as_mut().expect("it is placed");
+        let warmup = metadata.warmup;
         if step.iteration == 0 {
+            let Ensemble { x, blocks } = ensemble;
             blocks.clear();
             release_spares();
             target.project(x);
-            let [_, sds] = means_and_sds(step.team, in_user_units(x.clone(), units).view());
-            self.flow_sds = Some(Array2::from_shape_vec((1, sds.len()), sds).expect("one row"));
+            let of_flow = || means_and_sds(step.team, in_user_units(x.clone(), units).view());
+            let [_, sds] = if plan.iterations > 0 { of_flow() } else { [vec![0.0], vec![0.0]] };
+            *flow_sds = Some(Array2::from_shape_vec((1, sds.len()), sds).expect("one row"));
+            blocks.extend(
+                problem.hierarchy.iter().map(|hierarchy| (Hierarchy::BLOCK.into(), hierarchy.begin(step))),
+            );
         }
-        let tuning = self.metadata.tuning.get_or_insert_with(|| Tuning::new(target));
-        let mut sweep =
-            |x: &mut Array2<f64>| timed(&mut self.moving, || refiner.sweep(step, warmup, tuning, x));
+        let values = sampled_values(problem, ensemble).zip(problem.hierarchy.as_ref());
+        let Ensemble { x, blocks } = ensemble;
+        let mut sweep = |x: &mut Array2<f64>| {
+            timed(moving, || match &problem.hierarchy {
+                Some(hierarchy) => hierarchy.sweep(
+                    step,
+                    [warmup, refinement.effort.unwrap_or(1)],
+                    &mut metadata.anchors,
+                    x,
+                    &mut blocks[0].1,
+                ),
+                None => {
+                    refiner.sweep(step, warmup, metadata.tuning.get_or_insert_with(|| Tuning::new(target)), x)
+                }
+            })
+        };
         if step.iteration <= warmup {
             return sweep(x);
         }
-        self.pool.get_or_insert_with(|| Pool::new(&refinement.pool, step.team, x, problem.derived())).observe(
-            step.team,
-            x,
-            problem.derived(),
-            sweep,
-        )
+        let pool = pool.get_or_insert_with(|| Pool::new(&refinement.pool, step.team, x, problem.derived()));
+        let Some((mut values, hierarchy)) = values else {
+            return pool.observe(step.team, x, problem.derived(), sweep);
+        };
+        let derived = Derived { units: &Units::plain(values.ncols()), test: None };
+        value_pool
+            .get_or_insert_with(|| {
+                Pool::new(&refinement.value_pool(plan.particles, hierarchy), step.team, &values, derived)
+            })
+            .observe(step.team, &mut values, derived, |_| {
+                pool.observe(step.team, x, problem.derived(), sweep)
+            })
     }
+}
+
+/// Of each particle, as a sweep reports them.
+pub(super) fn potentials(
+    Problem { target, hierarchy, .. }: &Problem,
+    Ensemble { x, blocks }: &Ensemble,
+) -> Vec<f64> {
+    match hierarchy {
+        Some(_) => Hierarchy::losses(target, x, &blocks[0].1),
+        None => rows(x).map(|x| target.potential(x)).collect(),
+    }
+}
+
+/// Each chain's noise sd and the like, if any is sampled.
+pub(super) fn sampled_values(problem: &Problem, ensemble: &Ensemble) -> Option<Array2<f64>> {
+    Some(problem.hierarchy.as_ref()?.values(&ensemble.blocks[0].1)).filter(|values| values.ncols() > 0)
 }
 
 fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
@@ -257,7 +324,7 @@ fn read_start(points: &dyn StartingPoints, team: Team, problem: &Problem) -> Res
     let values = if own.is_empty() { Vec::new() } else { points.rows(own.clone())? };
     let mut x = Array2::zeros((own.len(), dimension));
     rows_mut(&mut x)
-        .zip(values.par_chunks(dimension))
+        .zip(values.par_chunks(problem.units.space.len()))
         .for_each(|(x, user)| problem.units.to_sampled(user, x));
     Ok(x)
 }

@@ -43,7 +43,12 @@ impl Watch {
                 .try_for_each(|signal| flag::register(signal, is_signalled.clone()).map(drop))
         };
         register().map_err(|error| Error::failed(format!("signals cannot be caught ({error})")))?;
-        Ok(Self { is_signalled, started: Instant::now(), limit: None })
+        Ok(Self::of(is_signalled))
+    }
+
+    /// For a host that catches signals itself, and raises this flag.
+    pub(crate) fn of(is_signalled: Arc<AtomicBool>) -> Self {
+        Self { is_signalled, started: Instant::now(), limit: None }
     }
 
     pub(super) fn reason(&self) -> Option<Stop> {

@@ -41,22 +41,27 @@ pub(super) struct Store {
     _lock: Option<OutputLock>,
 }
 
+pub(super) fn claim_output(out: &Path) -> Result<OutputLock> {
+    if fs::metadata(out).is_ok_and(|found| !found.is_file()) || out.file_name().is_none() {
+        return Err(Error::in_file(out, "is a folder or a device; give --out a file's name"));
+    }
+    OutputLock::acquire(out)
+}
+
+pub(super) fn refuse_input(job: &Job, out: &Path) -> Result<()> {
+    match job.record.reads(out) {
+        true => Err(Error::in_file(out, "is one of this job's inputs; choose another output with --out")),
+        false => Ok(()),
+    }
+}
+
+pub(super) fn occupied(out: &Path) -> Error {
+    Error::in_file(out, "already exists; add --force to replace it, or choose another output with --out")
+}
+
 impl Store {
     pub(super) fn claim(comm: &Comm, job: &Job, out: &Path) -> Result<Self> {
-        let claim = || {
-            if fs::metadata(out).is_ok_and(|found| !found.is_file()) || out.file_name().is_none() {
-                return Err(Error::in_file(out, "is a folder or a device; give --out a file's name"));
-            }
-            if out.canonicalize().is_ok_and(|out| {
-                job.record.input_files().any(|input| input.canonicalize().is_ok_and(|input| input == out))
-            }) {
-                return Err(Error::in_file(
-                    out,
-                    "is one of this job's inputs; choose another output with --out",
-                ));
-            }
-            OutputLock::acquire(out)
-        };
+        let claim = || refuse_input(job, out).and_then(|()| claim_output(out));
         let lock = comm.agree(comm.is_root().then(claim).transpose())?;
         Ok(Self {
             out: out.into(),
@@ -74,7 +79,7 @@ impl Store {
         force: bool,
     ) -> Result<Opening> {
         let (existing, present) = comm.on_root(|| {
-            Ok((self.existing(job, identity), self.checkpoints.each_ref().map(|path| path.exists())))
+            Ok((self.existing(job, identity, resume), self.checkpoints.each_ref().map(|path| path.exists())))
         })?;
         let saved: Vec<&PathBuf> = self
             .checkpoints
@@ -82,22 +87,20 @@ impl Store {
             .zip(present)
             .filter_map(|(path, is_there)| is_there.then_some(path))
             .collect();
-        let occupied = || {
-            Error::in_file(
-                &self.out,
-                "already exists; add --force to replace it, or choose another output with --out",
-            )
-        };
         if resume && existing == Existing::ThisRun && !force {
             return Ok(Opening::Finished);
         }
         if resume && !saved.is_empty() {
             let state = self.resume(comm, job, identity, &saved)?;
             let may_replace = existing != Existing::Other || force || state.metadata.may_replace;
-            return if may_replace { Ok(Opening::Resumed(Box::new(state))) } else { Err(occupied()) };
+            return if may_replace {
+                Ok(Opening::Resumed(Box::new(state)))
+            } else {
+                Err(occupied(&self.out))
+            };
         }
         if existing != Existing::Nothing && !force {
-            return Err(occupied());
+            return Err(occupied(&self.out));
         }
         if let Some(path) = saved.first().filter(|_| !force)
             && !matches!(read_metadata(comm, path), Ok(Ok((_, Metadata { is_complete: true, .. }))))
@@ -116,7 +119,8 @@ impl Store {
         Ok(Opening::Fresh)
     }
 
-    fn existing(&self, job: &Job, identity: &Identity) -> Existing {
+    /// Only a resumption needs to know whose result it is.
+    fn existing(&self, job: &Job, identity: &Identity, resume: bool) -> Existing {
         let compare = || -> Result<Existing> {
             let file = read_result(&self.out, |_| 0)?;
             let settings: toml::Table = file.text("job").parse().unwrap_or_default();
@@ -133,7 +137,10 @@ impl Store {
                 false => Existing::Other,
             })
         };
-        if self.out.exists() { compare().unwrap_or(Existing::Other) } else { Existing::Nothing }
+        match self.out.exists() {
+            true => resume.then(compare).and_then(Result::ok).unwrap_or(Existing::Other),
+            false => Existing::Nothing,
+        }
     }
 
     /// From the first of `saved` that is sound.
@@ -175,10 +182,11 @@ impl Store {
 
     pub(super) fn save(&self, comm: &Comm, state: &mut State, job: &Job) -> Result<&Path> {
         state.metadata.is_complete = state.is_complete(&job.plan);
-        let State { metadata, ensemble, flow_sds, pool, .. } = state;
+        let State { metadata, ensemble, flow_sds, pool, value_pool, .. } = state;
         metadata.blocks =
             ensemble.as_ref().map(|ensemble| ensemble.blocks.iter().map(|(name, _)| name.clone()).collect());
         metadata.pool = pool.as_ref().map(Pool::metadata);
+        metadata.value_pool = value_pool.as_ref().map(Pool::metadata);
 
         let shards = &shards(comm, metadata, job);
         let mut datasets = Vec::new();
@@ -188,6 +196,8 @@ impl Store {
         }
         datasets.extend(flow_sds.iter().map(|sds| Dataset::on_root("flow_sds", comm, sds)));
         datasets.extend(pool.iter_mut().flat_map(|pool| pool.datasets(Team { comm, shards })));
+        let of_values = value_pool.iter_mut().flat_map(|pool| pool.datasets(Team { comm, shards }));
+        datasets.extend(of_values.map(|dataset| Dataset { name: of_value_pool(&dataset.name), ..dataset }));
         let [newest, previous] = &self.checkpoints;
         let metadata = serde_json::to_string(metadata).expect("plain data");
         checkpoint::write(comm, newest, previous, &metadata, &datasets).map(|()| newest.as_path())
@@ -212,6 +222,10 @@ fn read_metadata<'a>(comm: &'a Comm, path: &Path) -> Result<Result<(Checkpoint<'
     Ok(Metadata::parse(version, &text).map(|metadata| (file, metadata)).map_err(damaged))
 }
 
+fn of_value_pool(dataset: &str) -> String {
+    format!("value_{dataset}")
+}
+
 fn load(comm: &Comm, file: &Checkpoint, metadata: Metadata, job: &Job) -> Result<State> {
     let shards = &shards(comm, &metadata, job);
     let read = |name: &str, shards: Option<&Shards>| file.matrix(name, shards);
@@ -222,7 +236,14 @@ fn load(comm: &Comm, file: &Checkpoint, metadata: Metadata, job: &Job) -> Result
     let pool = metadata.pool.as_ref().zip(job.plan.refinement.as_ref());
     let pool =
         pool.map(|(pool, refinement)| Pool::restore(&refinement.pool, pool, Team { comm, shards }, &read));
+    let saved =
+        metadata.value_pool.as_ref().zip(job.plan.refinement.as_ref().zip(job.problem.hierarchy.as_ref()));
+    let value_pool = saved.map(|(pool, (refinement, hierarchy))| {
+        let plan = refinement.value_pool(job.plan.particles, hierarchy);
+        Pool::restore(&plan, pool, Team { comm, shards }, &|name, shards| read(&of_value_pool(name), shards))
+    });
     Ok(State {
+        value_pool: value_pool.transpose()?,
         ensemble: ensemble.transpose()?,
         pool: pool.transpose()?,
         flow_sds: (metadata.sweeps > 0).then(|| read("flow_sds", None)).transpose()?,

@@ -65,9 +65,10 @@ struct Windows {
     last: Option<Vec<f64>>,
 }
 
-/// The sd to which the data fix their best-seen direction.
+/// The sd to which the data fix their best-seen direction, apart from any that their measurements crowd on.
 fn resolution(target: &Target) -> f64 {
-    target.model.curvature().sqrt().recip()
+    let crowding = target.model.data_term().map_or(1.0, |model| model.crowding());
+    (target.model.curvature() / crowding).sqrt().recip()
 }
 
 /// Sets the hyperparameter that would be best if the model's cheap guess were the truth.
@@ -124,7 +125,7 @@ impl Estimation {
             let tolerances: Vec<f64> = of_prior.chain([SETTLED]).collect();
             let verdict = windows.add(self.rounds, unknowns.among(&mut parameters).collect(), &tolerances);
             if let Some(estimator) = estimator.filter(|_| verdict.is_some()) {
-                parameters.hyperparameter.iter_mut().for_each(|value| *value *= estimator.calibration());
+                estimator.calibrate(&mut parameters.hyperparameter);
             }
             Ok((parameters, windows, verdict))
         })?;

@@ -4,6 +4,7 @@ mod brwp;
 pub(crate) mod empirical_bayes;
 pub(crate) mod exact;
 mod flow;
+pub(crate) mod hierarchy;
 mod methods;
 mod myula;
 mod plain_brwp;
@@ -15,6 +16,7 @@ mod svgd;
 mod target;
 #[cfg(test)]
 mod tests;
+pub(crate) mod training;
 
 pub(crate) use flow::{Ensemble, Flow, FlowOptions};
 pub(crate) use methods::{METHODS, Method};

@@ -14,6 +14,8 @@ pub(crate) enum Start {
     /// The mode; the model's own draws if it has several, or its guess if the prior is not convex.
     Auto,
     Mode,
+    /// Near enough the mode for exact sweeps, which soon leave it.
+    RoughMode,
     Zero,
     /// The model's cheap guess, such as the zero-filled image.
     Data,
@@ -37,14 +39,15 @@ impl Start {
         if x.is_empty() {
             return x;
         }
-        if self == Self::Auto && target.model.modes() != Modes::One {
+        if matches!(self, Self::Auto | Self::RoughMode) && target.model.modes() != Modes::One {
             rows_mut(&mut x)
                 .enumerate()
                 .for_each(|(particle, x)| target.model.draw_start(&mut stream(particle), x));
         } else {
             let centre = match self {
-                Self::Auto if !target.prior.is_convex() => target.model.guess(),
-                Self::Auto | Self::Mode => mode(target, is_cancelled),
+                Self::Auto | Self::RoughMode if !target.prior.is_convex() => target.model.guess(),
+                Self::Auto | Self::Mode => mode(target, 1e-8, is_cancelled),
+                Self::RoughMode => mode(target, 1e-2, is_cancelled),
                 Self::Zero => vec![0.0; target.dimension()],
                 Self::Data => target.model.guess(),
             };
@@ -68,8 +71,8 @@ impl Start {
 }
 
 /// Near enough the minimum of f + g to start from: FISTA with backtracking (Beck and Teboulle 2009), restarted when its
-/// momentum overshoots (O'Donoghue and Candès 2015).
-fn mode(target: &Target, is_cancelled: &dyn Fn() -> bool) -> Vec<f64> {
+/// momentum overshoots (O'Donoghue and Candès 2015). It ends at a mean squared move of `tolerance` of the narrowest variance.
+fn mode(target: &Target, tolerance: f64, is_cancelled: &dyn Fn() -> bool) -> Vec<f64> {
     let rounds = if target.prior.has_iterative_prox() { 60 } else { 200 };
     let mut x = target.model.guess();
     let mut h = 1.0 / target.stiffness();
@@ -77,7 +80,7 @@ fn mode(target: &Target, is_cancelled: &dyn Fn() -> bool) -> Vec<f64> {
     let mut ahead = x.clone();
     let mut gradient = x.clone();
     let mut next = x.clone();
-    let settled = 1e-8 * target.narrowest_sd().powi(2) * x.len() as f64;
+    let settled = tolerance * target.narrowest_sd().powi(2) * x.len() as f64;
     for _ in (0..rounds).take_while(|_| !is_cancelled()) {
         let value = target.model.value_and_gradient(&ahead, &mut gradient);
         let descended: Vec<f64> = ahead.iter().zip(&gradient).map(|(x, gradient)| x - h * gradient).collect();

@@ -44,6 +44,7 @@ impl Step<'_> {
         let dimension = x.ncols();
         let stream = self.streams(Purpose::Batch);
         let batch = target.batch();
+        let first = self.team.own().start;
         let mut potentials = vec![0.0; x.nrows()];
         let batches = flat_mut(x).par_chunks_mut(batch * dimension).zip(potentials.par_chunks_mut(batch));
         batches.enumerate().for_each(|(index, (points, potentials))| {
@@ -54,7 +55,7 @@ impl Step<'_> {
             let each = points.chunks_mut(dimension).zip(gradients.chunks_mut(dimension)).zip(potentials);
             for (particle, ((x, gradient), potential)) in (index * batch..).zip(each) {
                 if let Some(minibatches) = target.model.minibatches() {
-                    *potential = minibatches.estimate(x, &mut stream(particle), gradient);
+                    *potential = minibatches.estimate(first + particle, x, &mut stream(particle), gradient);
                 }
                 *potential += target.prior.value(x);
                 update(particle, x, gradient);

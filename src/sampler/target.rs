@@ -67,6 +67,9 @@ impl Target {
 
     /// Particles to evaluate together, so that they share the model's data while it is in cache.
     pub(super) fn batch(&self) -> usize {
+        if self.model.takes_all_at_once() {
+            return 1 << 24;
+        }
         (8192 / self.dimension()).clamp(1, 8)
     }
 }

@@ -1,17 +1,20 @@
-//! The settings and data of a picture's f.
+//! The settings and data of a picture's or a volume's f.
 
-use ndarray::{Array2, ArrayD};
+use std::sync::Arc;
+
+use ndarray::ArrayD;
 
 use crate::fit::Camera;
+use crate::operator::LinearMap;
 
 pub(crate) struct ImageSpec {
     pub observed: Option<Observed>,
-    pub truth: Option<Array2<f64>>,
+    pub truth: Option<ArrayD<f64>>,
     pub noise: NoiseSpec,
     pub saturation: Option<f64>,
     pub black_level: Option<f64>,
     pub test_fraction: Option<f64>,
-    pub shape: Option<[usize; 2]>,
+    pub shape: Option<Vec<usize>>,
     pub forward: Forward,
 }
 
@@ -60,8 +63,9 @@ pub(crate) enum NoiseLevel {
 
 /// From the image to what is observed.
 pub(crate) enum Forward {
-    Camera(CameraSpec),
+    Camera(Box<CameraSpec>),
     Matrix(SparseMatrix),
+    Operator(Arc<dyn LinearMap>),
     /// The identity plus random entries of this sd.
     Perturbation(f64),
 }
@@ -69,10 +73,11 @@ pub(crate) enum Forward {
 /// A blur, then a stride, then a mask.
 pub(crate) struct CameraSpec {
     pub psf: Option<Psf>,
-    pub psf_centre: Option<[usize; 2]>,
+    pub psf_centre: Option<Vec<usize>>,
     pub border: Border,
-    pub stride: [usize; 2],
-    pub mask: Option<Array2<bool>>,
+    /// One for all axes, or one for each of the last.
+    pub stride: Vec<usize>,
+    pub mask: Option<ArrayD<bool>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -85,7 +90,7 @@ pub(crate) enum Border {
 pub(crate) enum Psf {
     /// Of this sd, in pixels.
     Gaussian(f64),
-    Given(Array2<f64>),
+    Given(ArrayD<f64>),
 }
 
 pub(crate) struct SparseMatrix {

@@ -4,6 +4,7 @@
 
 mod image;
 mod model;
+mod mri;
 mod prior;
 mod sampling;
 
@@ -11,7 +12,10 @@ pub(crate) use image::{
     Border, CameraSpec, Forward, ImageSpec, NoiseLevel, NoiseSpec, Observed, Psf, SparseMatrix, Storage,
     Tails,
 };
-pub(crate) use model::{Holdout, MixtureCentres, ModelSpec, MriSpec, RegressionSpec, TableSpec};
+pub(crate) use model::{
+    FamilySpec, Holdout, MixtureCentres, ModelSpec, NetworkSpec, RegressionSpec, TableSpec,
+};
+pub(crate) use mri::{Acquisition, MriSpec, Trajectory};
 pub(crate) use prior::{Basis, BoundsSpec, ColumnRef, ElementwiseSpec, PriorKind, PriorSpec};
 pub(crate) use sampling::{CheckpointSpec, KernelKind, RefineSpec, SamplerSpec, StartSpec, StartingPoints};
 

@@ -1,17 +1,15 @@
 //! The settings and data of f.
 
-use ndarray::{Array2, Array3};
-use num_complex::Complex64;
+use ndarray::Array2;
 
-use super::{ImageSpec, Tails};
-use crate::model::Potential;
+use super::{ImageSpec, MriSpec};
+use crate::model::{Potential, Rows};
 
 pub(crate) enum ModelSpec {
     Image(Box<ImageSpec>),
     Mri(Box<MriSpec>),
-    Linear { regression: RegressionSpec, noise_sd: Option<f64> },
-    Logistic(RegressionSpec),
-    Network { table: TableSpec, hidden: Vec<usize>, batch: usize },
+    Regression(Box<RegressionSpec>),
+    Network(Box<NetworkSpec>),
     Mixture { centres: MixtureCentres, sd: f64 },
     Custom(Box<dyn Potential>),
 }
@@ -22,28 +20,12 @@ impl ModelSpec {
     }
 }
 
-/// Arrays are (coils, rows, columns).
-pub(crate) struct MriSpec {
-    pub kspace: Option<Array3<Complex64>>,
-    pub truth: Option<Array3<Complex64>>,
-    pub sensitivities: Option<Array3<Complex64>>,
-    /// Whether sensitivities that are not given come from ESPIRiT.
-    pub uses_espirit: bool,
-    pub mask: Option<Array3<bool>>,
-    /// The share that a simulated mask keeps, if there is neither a mask nor k-space.
-    pub fraction: Option<f64>,
-    pub noise_sd: Option<f64>,
-    pub tails: Tails,
-    pub test_fraction: Option<f64>,
-    pub is_complex: Option<bool>,
-}
-
 /// In the user's units, and with no intercept.
 pub(crate) struct TableSpec {
-    pub x: Array2<f64>,
-    pub y: Vec<f64>,
-    /// Of the columns of `x`.
+    pub rows: Rows,
+    /// Of the predictors' columns.
     pub names: Vec<String>,
+    pub target: String,
     pub holdout: Holdout,
 }
 
@@ -57,6 +39,28 @@ pub(crate) struct RegressionSpec {
     pub table: TableSpec,
     pub standardize: bool,
     pub intercept: bool,
+    pub family: FamilySpec,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum FamilySpec {
+    /// `noise_prior` is the width of the prior on a noise sd that is left to the data.
+    Linear {
+        is_student: bool,
+        noise_sd: Option<f64>,
+        noise_prior: Option<f64>,
+    },
+    Logistic,
+    Poisson {
+        dispersion: f64,
+    },
+}
+
+pub(crate) struct NetworkSpec {
+    pub table: TableSpec,
+    pub hidden: Vec<usize>,
+    pub batch: usize,
+    pub folds: Option<usize>,
 }
 
 pub(crate) enum MixtureCentres {

@@ -7,25 +7,33 @@ use crate::operator::WaveletFamily;
 pub(crate) struct PriorSpec {
     /// λ, or whatever takes its place.
     pub hyperparameter: Option<f64>,
+    /// The width of the prior on 1/λ, or on the horseshoe's scale, where that is sampled.
+    pub hyperprior: Option<f64>,
     pub kind: PriorKind,
 }
 
 pub(crate) enum PriorKind {
     Elementwise(Box<ElementwiseSpec>),
     Group {
-        groups: Vec<Vec<ColumnRef>>,
+        groups: Vec<Vec<usize>>,
         weights: Option<ArrayD<f64>>,
+    },
+    Horseshoe {
+        weights: Option<ArrayD<f64>>,
+        slab: Option<f64>,
     },
     TotalVariation(BoundsSpec),
     /// Total variation less λ‖Du‖₂.
     L1LessL2(BoundsSpec),
     Adaptive {
         tail: f64,
+        imaginary: Option<f64>,
         bounds: BoundsSpec,
     },
 }
 
 /// L1, or with a ridge the elastic net.
+#[derive(Default)]
 pub(crate) struct ElementwiseSpec {
     pub ridge: Option<f64>,
     pub basis: Option<Basis>,
@@ -44,6 +52,7 @@ pub(crate) enum Basis {
 }
 
 /// In the user's units; each is one for all, or one for each coefficient or pixel.
+#[derive(Default)]
 pub(crate) struct BoundsSpec {
     pub lower: Option<ArrayD<f64>>,
     pub upper: Option<ArrayD<f64>>,

@@ -17,6 +17,8 @@ pub(crate) struct SamplerSpec {
     pub tau: Option<f64>,
     pub particles: Option<usize>,
     pub iterations: Option<usize>,
+    /// Whether it stops sooner, once the held-out error no longer falls.
+    pub stops_early: bool,
     pub step: Option<f64>,
     pub beta: f64,
     pub start: StartSpec,

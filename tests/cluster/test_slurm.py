@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.harness.program import BUILT, LOCAL_MPI, ROOT, Result
-from tests.support import LINEAR, MRI, assert_agree, assert_same_bits, job, run, wait_for
+from tests.support import LINEAR, MRI, STACK, assert_agree, assert_same_bits, job, run, wait_for
 
 HPC = ROOT / "hpc"
 
@@ -55,6 +55,14 @@ def test_the_hybrid_script_runs_ranks_with_threads(slurm):
     )
     assert "ranks: 4" in logs
     assert_agree(Result(Path("my job.h5")), run(settings))
+
+
+def test_the_slices_script_shares_a_stack_among_its_ranks(slurm):
+    logs = finish(
+        slurm, slurm("sbatch", "--parsable", "--ntasks=3", HPC / "slices.sbatch", job(STACK).resolve())
+    )
+    assert "3 slices, 3 at a time" in logs
+    assert_agree(Result(Path("job.h5")), run(STACK))
 
 
 def test_the_sweep_script_gives_a_result_for_each_lambda(slurm):

@@ -21,18 +21,13 @@ def bytes_a_step(exchange: str, particles: int, dimension: int, ranks: int) -> f
     return 8 * (kernel + 35 * max(0, min(256, particles) - particles / ranks))
 
 
-def seconds_a_step(exchange: str, particles: int, dimension: int, ranks: int) -> float:
-    """The model of `exchange = "auto"`, plus 10 ns a value for the gradient."""
+def work_a_step(exchange: str, particles: int, dimension: int, ranks: int) -> tuple[float, float, float]:
+    """Of one rank: the network's seconds, the kernel's sources and targets, and the gradient's values."""
     values, is_gathered = particles * dimension, exchange == "allgather"
     rounds = max(1, min(values / 2**18, dimension / 8) / (1 if is_gathered else ranks))
     messages = rounds * (ranks - 1) * (1 if is_gathered else 2)
-    computed = values * (1 + 1 / ranks if is_gathered else 2 / ranks)
-    return (
-        2e-6 * messages
-        + bytes_a_step(exchange, particles, dimension, ranks) / 2e9
-        + 7e-9 * computed
-        + 10e-9 * values / ranks
-    )
+    network = 2e-6 * messages + bytes_a_step(exchange, particles, dimension, ranks) / 2e9
+    return network, values * (1 + 1 / ranks if is_gathered else 2 / ranks), values / ranks
 
 
 def peak_memory(folder: Path, side: int, particles: int, ranks: int) -> float:

@@ -5,23 +5,26 @@ import itertools
 import numpy as np
 
 
-def roughness_forms(shape: tuple[int, int]) -> np.ndarray:
+def roughness_forms(shape: tuple[int, ...]) -> np.ndarray:
     """One matrix R for each axis and pixel, with q = uᵀRu."""
-    units = np.eye(shape[0] * shape[1]).reshape(*shape, -1)
+    units = np.eye(int(np.prod(shape))).reshape(*shape, -1)
+    steps = np.eye(len(shape), dtype=int)
 
-    def stencil(weights: dict[tuple[int, int], int]) -> np.ndarray:
-        """0 if it crosses a border."""
-        if all(0 <= row < shape[0] and 0 <= column < shape[1] for row, column in weights):
-            return np.asarray(sum(weight * units[place] for place, weight in weights.items()))
-        return np.zeros(units.shape[-1])
+    def stencil(corner: np.ndarray, *directions: np.ndarray) -> np.ndarray:
+        """The difference along each direction in turn; 0 if it crosses a border."""
+        if (corner < 0).any() or (corner + sum(directions) >= shape).any():
+            return np.zeros(units.shape[-1])
+        if not directions:
+            return np.asarray(units[tuple(corner)])
+        return np.asarray(stencil(corner + directions[0], *directions[1:]) - stencil(corner, *directions[1:]))
 
     forms = []
-    for (down, right), row, column in itertools.product([(0, 1), (1, 0)], range(shape[0]), range(shape[1])):
-        ahead = stencil({(row + down, column + right): 1, (row, column): -1})
-        behind = stencil({(row, column): 1, (row - down, column - right): -1})
+    for step, pixel in itertools.product(steps, map(np.array, np.ndindex(shape))):
+        ahead, behind = stencil(pixel, step), stencil(pixel - step, step)
         twists = [
-            stencil({(top, left): 1, (top + 1, left): -1, (top, left + 1): -1, (top + 1, left + 1): 1}) / 2
-            for top, left in itertools.product([row - 1, row], [column - 1, column])
+            stencil(pixel - back * step - aside * other, step, other) / 2
+            for other, back, aside in itertools.product(steps, (0, 1), (0, 1))
+            if (other != step).any()
         ]
         filters = np.array([ahead / np.sqrt(2), behind / np.sqrt(2), ahead - behind, *twists])
         forms.append(filters.T @ filters)
@@ -32,12 +35,21 @@ class AdaptivePosterior:
     """Of ‖Au − z‖²/2σ² + g(u). A complex u is its real parts, then its imaginary ones."""
 
     def __init__(
-        self, a: np.ndarray, z: np.ndarray, sd: float, shape: tuple[int, int], scale: float, tail: float
+        self,
+        a: np.ndarray,
+        z: np.ndarray,
+        sd: float,
+        shape: tuple[int, ...],
+        scale: float,
+        tail: float,
+        imaginary: float = 1,
     ) -> None:
         self.a, self.z, self.scale = a / sd, z / sd, scale
-        self.parts = a.shape[1] // (shape[0] * shape[1])
-        self.forms = np.array([np.kron(np.eye(self.parts), form) for form in roughness_forms(shape)])
-        self.exponent = (1 + tail) * self.parts / 4
+        self.parts = a.shape[1] // int(np.prod(shape))
+        self.forms = np.array(
+            [np.kron(np.diag([1, imaginary**-2][: self.parts]), form) for form in roughness_forms(shape)]
+        )
+        self.exponent = (1 + tail) * self.parts / (2 * len(shape))
 
     def roughness(self, u: np.ndarray) -> np.ndarray:
         squares = (u[:, :, None] * u[:, None, :]).reshape(len(u), -1)

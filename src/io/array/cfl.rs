@@ -6,15 +6,20 @@ use std::path::{Path, PathBuf};
 use ndarray::ArrayD;
 use num_complex::Complex64;
 
+use super::coding::Coded;
 use super::element::{Element, Kind, checked_count};
 use super::output::{check_single_precision, write_file};
 use super::values::{Order, Values, arranged};
 use crate::error::Result;
 use crate::io::fault::{Fault, Parsed, first_bytes, open, refuse};
 use crate::io::text::{decode, is_binary};
+use crate::operator::AxisName;
 
 const COIL_AXIS: usize = 3;
 const BART_AXES: usize = 16;
+/// BART's dimensions beside the three of space, in the order that arrays have them here.
+const OTHER_AXES: [(usize, AxisName); 3] =
+    [(13, AxisName::Slice), (4, AxisName::Map), (COIL_AXIS, AxisName::Coil)];
 
 fn has_extension(path: &Path) -> bool {
     path.extension()
@@ -38,8 +43,8 @@ pub(super) fn pair(path: &Path) -> [PathBuf; 2] {
     })
 }
 
-/// Gives (rows, columns), or (coils, rows, columns) if there are several coils.
-pub(super) fn read(path: &Path) -> Parsed<Values> {
+/// Gives (slices, maps, coils, depth, rows, columns), less those of length 1 but with rows and columns at least.
+pub(super) fn read(path: &Path) -> Parsed<Coded> {
     let [data, header] = pair(path);
     let about = |file: &Path, fault: Fault| {
         if file == path { fault } else { Fault(format!("its partner {}: {}", file.display(), fault.0)) }
@@ -56,28 +61,39 @@ pub(super) fn read(path: &Path) -> Parsed<Values> {
     let numbers = Element::new(Kind::Float, 4, false)?.read(&mut file, count)?;
     let values = numbers.chunks_exact(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
 
-    let shape: Vec<_> = kept.iter().map(|&axis| dimensions[axis]).collect();
-    let mut order: Vec<_> = (0..kept.len()).collect();
-    order.sort_by_key(|&place| kept[place] != COIL_AXIS);
-    let array = arranged(&shape, Order::ColumnMajor, values)?.permuted_axes(order);
-    Ok(Values::Complex(array.as_standard_layout().into_owned()))
+    let mut stored = kept.clone();
+    stored.sort_unstable();
+    let shape: Vec<_> = stored.iter().map(|&axis| dimensions[axis]).collect();
+    let order: Vec<usize> =
+        kept.iter().map(|axis| stored.binary_search(axis).expect("it is among them")).collect();
+    let array: ArrayD<Complex64> = arranged(&shape, Order::ColumnMajor, values)?.permuted_axes(order);
+    let mut coded = Coded::from(Values::Complex(array.as_standard_layout().into_owned()));
+    let mut axes: Vec<AxisName> =
+        OTHER_AXES.iter().filter(|other| kept.contains(&other.0)).map(|other| other.1).collect();
+    axes.extend(AxisName::spatial(kept.len() - axes.len()));
+    coded.coding.axes = Some(axes);
+    Ok(coded)
 }
 
-/// The coil axis, if there are several coils, and the two axes of the image.
+/// In the order that [`read`] gives them. A picture may lie along any two dimensions that have no other meaning.
 fn kept_axes(dimensions: &[usize]) -> Parsed<Vec<usize>> {
-    let is_long = |&axis: &usize| dimensions[axis] != 1;
-    let (mut kept, flat): (Vec<_>, Vec<_>) =
-        (0..dimensions.len()).filter(|&axis| axis != COIL_AXIS).partition(is_long);
-    if kept.len() > 2 {
+    let is_long = |&axis: &usize| dimensions.get(axis).is_some_and(|&len| len != 1);
+    let long = || (0..dimensions.len()).filter(|&axis| axis != COIL_AXIS).filter(is_long);
+    let is_picture = long().count() <= 2;
+    let others = OTHER_AXES.map(|other| other.0).into_iter().filter(is_long);
+    let mut kept: Vec<usize> = others.filter(|&axis| axis == COIL_AXIS || !is_picture).collect();
+    let mut spatial: Vec<usize> = long().filter(|axis| !kept.contains(axis)).collect();
+    if let Some(axis) = spatial.last().filter(|&&axis| axis > COIL_AXIS && !is_picture) {
         refuse!(
-            "its dimensions {:?} are more than a 2-D image with coils in dimension {COIL_AXIS} (from 0); \
-             take a part with `bart slice`, or move the coils with `bart transpose`",
-            &dimensions[..=kept[kept.len() - 1]]
+            "its dimension {axis} (from 0) has length {}, but only space, coils, maps and slices are read; \
+             take a part with `bart slice`, or move it with `bart transpose`",
+            dimensions[*axis]
         );
     }
-    kept.extend(flat.iter().take(2 - kept.len()));
-    kept.extend(Some(COIL_AXIS).filter(is_long));
-    kept.sort_unstable();
+    let flat = (0..COIL_AXIS).filter(|axis| !is_long(axis));
+    spatial.extend(flat.take(2_usize.saturating_sub(spatial.len())));
+    spatial.sort_unstable();
+    kept.extend(spatial);
     Ok(kept)
 }
 
@@ -101,22 +117,16 @@ fn parse_dimensions(path: &Path, bytes: &[u8]) -> Parsed<Vec<usize>> {
     }
 }
 
-/// Writes both files in single precision. The first of three or more axes becomes BART's coil axis.
-pub(crate) fn write_cfl(path: &Path, values: &Values) -> Result<()> {
-    let array: ArrayD<Complex64> = match values {
-        Values::Real(array) => array.mapv(Complex64::from),
-        Values::Complex(array) => array.clone(),
-    };
+/// Writes both files in single precision. The `leading` axes are not spatial, and up to three more follow.
+pub(crate) fn write_cfl(path: &Path, values: &Values, leading: &[AxisName]) -> Result<()> {
+    let array = values.clone().into_complex();
     check_single_precision(path, array.iter().flat_map(|value| [value.re, value.im]))?;
+    let others = leading.iter().filter_map(|name| OTHER_AXES.iter().find(|other| other.1 == *name));
+    let places: Vec<usize> = others.map(|other| other.0).chain(0..COIL_AXIS).collect();
     let mut order: Vec<_> = (0..array.ndim()).collect();
-    let mut dimensions = array.shape().to_vec();
-    if array.ndim() >= 3 {
-        order[..array.ndim().min(COIL_AXIS + 1)].rotate_left(1);
-        let coils = dimensions.remove(0);
-        dimensions.resize(dimensions.len().max(COIL_AXIS), 1);
-        dimensions.insert(COIL_AXIS, coils);
-    }
-    dimensions.resize(dimensions.len().max(BART_AXES), 1);
+    order.sort_by_key(|&axis| places[axis]);
+    let mut dimensions = [1; BART_AXES];
+    places.iter().zip(array.shape()).for_each(|(&place, &len)| dimensions[place] = len);
 
     let [data, header] = pair(path);
     write_file(&data, |writer| {

@@ -1,6 +1,8 @@
 //! What a file says about its numbers, beside the numbers themselves.
 
+use super::Geometry;
 use super::values::Values;
+use crate::operator::AxisName;
 
 /// The least and the greatest value of an integer type.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -35,6 +37,9 @@ pub(super) struct Coding {
     /// Whether some values were marked as missing, and are now NaN.
     pub has_blanks: bool,
     pub notes: Vec<String>,
+    /// If the format says what they stand for.
+    pub axes: Option<Vec<AxisName>>,
+    pub geometry: Option<Geometry>,
 }
 
 /// An array in the units that its file declares. A picture's integers are still as stored.

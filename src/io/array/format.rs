@@ -3,8 +3,9 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::{cfl, gzip, market, npz};
+use super::{cfl, market, npz};
 use crate::io::fault::{Parsed, first_bytes, refuse};
+use crate::io::gzip;
 use crate::io::text::{Binary, SIGNATURE_BYTES, check_not_foreign, is_binary};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -65,6 +66,9 @@ impl Format {
             Some(_) => {}
             None => check_not_foreign(&start)?,
         }
-        refuse!("gzip is read only around FITS, DICOM, NIfTI and Matrix Market; unpack the file first")
+        if !is_binary(&start) {
+            return Ok(Self::Table);
+        }
+        refuse!("gzip is read only around text, FITS, DICOM and NIfTI; unpack the file first")
     }
 }

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::element::checked_count;
-use super::gzip::read_unpacked;
 use super::sparse::{Stored, assemble, check_size};
 use super::values::{Order, Values};
 use crate::io::fault::{Parsed, quoted, refuse};
+use crate::io::gzip::read_unpacked;
 use crate::io::limits::MAX_TEXT_BYTES;
 use crate::io::text::decode;
 

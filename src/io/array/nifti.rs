@@ -1,14 +1,15 @@
-//! One slice of a NIfTI-1 or NIfTI-2 volume, indexed as stored. Only the slice is held in memory.
+//! A NIfTI-1 or NIfTI-2 volume or one slice of it, indexed as stored. No more is held in memory.
 
 use std::io::{self, Read};
 use std::path::Path;
 
+use super::Geometry;
 use super::coding::Coded;
 use super::element::{Element, Kind, check_claim, checked_count};
-use super::gzip::{Unpacked, unpack};
 use super::sparse::whole;
 use super::values::{Order, Values, check_filled};
 use crate::io::fault::{Fault, Parsed, quoted, refuse};
+use crate::io::gzip::{Unpacked, unpack};
 use crate::io::limits::MAX_VOLUME_BYTES;
 
 const AXES: [&str; 7] = ["x", "y", "z", "t", "u", "v", "w"];
@@ -23,6 +24,12 @@ struct Version {
     offset_kind: Kind,
     slope_at: usize,
     float_bytes: usize,
+    pixdim_at: usize,
+    /// The qform's code; the sform's, the quaternion and the affine follow.
+    codes_at: usize,
+    code_bytes: usize,
+    units_at: usize,
+    units_bytes: usize,
 }
 
 const VERSION_1: Version = Version {
@@ -34,6 +41,11 @@ const VERSION_1: Version = Version {
     offset_kind: Kind::Float,
     slope_at: 112,
     float_bytes: 4,
+    pixdim_at: 76,
+    codes_at: 252,
+    code_bytes: 2,
+    units_at: 123,
+    units_bytes: 1,
 };
 
 const VERSION_2: Version = Version {
@@ -45,6 +57,11 @@ const VERSION_2: Version = Version {
     offset_kind: Kind::Signed,
     slope_at: 176,
     float_bytes: 8,
+    pixdim_at: 104,
+    codes_at: 344,
+    code_bytes: 4,
+    units_at: 500,
+    units_bytes: 4,
 };
 
 struct Header {
@@ -56,12 +73,14 @@ struct Header {
     gap: u64,
     slope: f64,
     intercept: f64,
+    geometry: Geometry,
 }
 
 /// `slice` fixes some axes, as in `z=40` or `z=40,t=0`.
 pub(super) fn read(path: &Path, slice: Option<&str>) -> Parsed<Coded> {
     let Unpacked { mut reader, most_bytes, is_compressed } = unpack(path)?;
-    let Header { length, shape, element, parts, gap, slope, intercept } = Header::read(&mut reader)?;
+    let Header { length, shape, element, parts, gap, slope, intercept, geometry } =
+        Header::read(&mut reader)?;
     let value_bytes = parts * element.bytes();
     check_claim(&shape, value_bytes, most_bytes.saturating_sub(gap.saturating_add(length)))?;
     let volume_bytes = (value_bytes * shape.iter().product::<usize>()) as u64;
@@ -72,22 +91,23 @@ pub(super) fn read(path: &Path, slice: Option<&str>) -> Parsed<Coded> {
         );
     }
     let fixed = fixed_indices(slice, &shape)?;
-    let [inner, outer] = free_axes(&fixed, &shape)?;
-    let slice_shape = [shape[inner], shape[outer]];
+    let free = free_axes(&fixed, &shape)?;
+    let slice_shape: Vec<usize> = free.iter().map(|&axis| shape[axis]).collect();
     checked_count(&slice_shape, parts)?;
 
     let stride = |axis: usize| value_bytes * shape[..axis].iter().product::<usize>();
     let first: usize = (0..shape.len()).map(|axis| fixed[axis].unwrap_or(0) * stride(axis)).sum();
-    let run = if stride(inner) == value_bytes { shape[inner] } else { 1 };
+    let run = if stride(free[0]) == value_bytes { slice_shape[0] } else { 1 };
     let mut numbers = Vec::new();
     let mut position = 0;
-    for column in 0..shape[outer] {
-        for row in (0..shape[inner]).step_by(run) {
-            let start = gap + (first + row * stride(inner) + column * stride(outer)) as u64;
-            skip(&mut reader, start - position)?;
-            numbers.extend(element.read(&mut reader, run * parts)?);
-            position = start + (run * value_bytes) as u64;
-        }
+    for value in (0..slice_shape.iter().product()).step_by(run) {
+        let index =
+            |place: usize| value / slice_shape[..place].iter().product::<usize>() % slice_shape[place];
+        let offset: usize = free.iter().enumerate().map(|(place, &axis)| index(place) * stride(axis)).sum();
+        let start = gap + (first + offset) as u64;
+        skip(&mut reader, start - position)?;
+        numbers.extend(element.read(&mut reader, run * parts)?);
+        position = start + (run * value_bytes) as u64;
     }
     if is_compressed {
         // The length and the checksum show only at the end.
@@ -97,6 +117,9 @@ pub(super) fn read(path: &Path, slice: Option<&str>) -> Parsed<Coded> {
     let values = Values::from_parts(&slice_shape, Order::ColumnMajor, parts, numbers)?;
     let mut coded = Coded::new(values, element.span());
     coded.calibrate(slope, intercept, "scl_slope and scl_inter");
+    let is_in_space = free.iter().all(|&axis| axis < 3);
+    let corner = [0, 1, 2].map(|axis| fixed[axis].unwrap_or(0));
+    coded.coding.geometry = is_in_space.then(|| geometry.of_part(free, corner));
     Ok(coded)
 }
 
@@ -137,7 +160,21 @@ impl Header {
         let intercept =
             if declared_slope.is_some() { float(version.slope_at + version.float_bytes)? } else { 0.0 };
         let element = Element::new(kind, width, big_endian)?;
-        Ok(Self { length: version.length as u64, shape, element, parts, gap, slope, intercept })
+        let floats = |at: usize, count: usize| {
+            let each = (0..count).map(|index| float(at + index * version.float_bytes));
+            each.map(|value| Ok(Some(value?).filter(|value| value.is_finite()).unwrap_or(0.0)))
+                .collect::<Parsed<Vec<f64>>>()
+        };
+        let code = |index: usize| {
+            field(version.codes_at + index * version.code_bytes, Kind::Signed, version.code_bytes)
+        };
+        let geometry = Geometry::of_header(
+            &floats(version.pixdim_at, 4)?,
+            [code(0)? as i16, code(1)? as i16],
+            &floats(version.codes_at + 2 * version.code_bytes, 18)?,
+            field(version.units_at, Kind::Unsigned, version.units_bytes)? as u8,
+        );
+        Ok(Self { length: version.length as u64, shape, element, parts, gap, slope, intercept, geometry })
     }
 }
 
@@ -182,15 +219,19 @@ fn fixed_indices(slice: Option<&str>, shape: &[usize]) -> Parsed<Vec<Option<usiz
     Ok(fixed)
 }
 
-/// The two axes that the slice spans, in the file's order.
-fn free_axes(fixed: &[Option<usize>], shape: &[usize]) -> Parsed<[usize; 2]> {
+/// The two or three axes that are read, in the file's order.
+fn free_axes(fixed: &[Option<usize>], shape: &[usize]) -> Parsed<Vec<usize>> {
     let mut free: Vec<_> = (0..shape.len()).filter(|&axis| fixed[axis].is_none()).collect();
     while let Some(flat) = free.iter().rposition(|&axis| shape[axis] == 1).filter(|_| free.len() > 2) {
         free.remove(flat);
     }
-    free.try_into().or_else(|_| {
-        let middle = (2..shape.len()).filter(|&axis| axis == 2 || shape[axis] > 1);
-        let example: Vec<_> = middle.map(|axis| format!("{}={}", AXES[axis], shape[axis] / 2)).collect();
-        refuse!("the volume has shape {shape:?}; pick a slice of two axes, as in FILE:{}", example.join(","))
-    })
+    if free.len() == 2 || free == [0, 1, 2] {
+        return Ok(free);
+    }
+    let later = (3..shape.len())
+        .filter(|&axis| shape[axis] > 1)
+        .map(|axis| format!("{}={}", AXES[axis], shape[axis] / 2));
+    let example =
+        later.reduce(|example, term| format!("{example},{term}")).unwrap_or(format!("z={}", shape[2] / 2));
+    refuse!("it has shape {shape:?}; pick a volume, or a slice of two axes, as in FILE:{example}")
 }

@@ -6,6 +6,9 @@ use std::path::Path;
 use image::ImageFormat;
 use ndarray::{Array2, ArrayD, Axis, Slice};
 
+use num_complex::Complex64;
+
+use super::Geometry;
 use super::coding::{Coded, Span};
 use super::format::Format;
 use super::rows::{Rows, clipped};
@@ -17,6 +20,7 @@ use crate::error::{Error, Result};
 use crate::io::fault::{Fault, Parsed, guarded, refuse};
 use crate::io::table::{TableOptions, is_missing, read_table};
 use crate::io::text::Binary;
+use crate::operator::AxisName;
 
 /// Real measurements, with what their file tells of the instrument.
 #[derive(Debug)]
@@ -30,6 +34,34 @@ pub(crate) struct Measured {
     pub is_lossy: bool,
     /// What was done to the stored values. Each names the file, and is for the caller to show.
     pub notes: Vec<String>,
+    pub geometry: Option<Geometry>,
+}
+
+/// An array with what its file says of its axes. Its values may be NaN, but are never infinite.
+pub(crate) struct Labelled {
+    pub values: Values,
+    pub axes: Option<Vec<AxisName>>,
+    pub geometry: Option<Geometry>,
+}
+
+pub(crate) fn read_labelled(source: &Source) -> Result<Labelled> {
+    let mut coded = read_dense(source)?;
+    coded.scale_shades();
+    about(source, || coded.values.check_not_infinite())?;
+    show(source, &coded.coding.notes);
+    Ok(Labelled { values: coded.values, axes: coded.coding.axes, geometry: coded.coding.geometry })
+}
+
+pub(in crate::io) fn is_hdf5(path: &Path) -> bool {
+    matches!(Format::of(path), Ok(Format::Binary(Binary::Hdf5)))
+}
+
+/// One entry of a dataset's first axis, which is kept.
+pub(in crate::io) fn read_hdf5_row(path: &Path, name: &str, row: usize) -> Parsed<ArrayD<Complex64>> {
+    let values = hdf5::read(path, Some(name), Some(&(row..row + 1)))?.part.values;
+    check_filled(values.shape())?;
+    values.check_not_infinite()?;
+    Ok(values.into_complex())
 }
 
 /// Reads a finite, non-empty array of any format.
@@ -38,8 +70,15 @@ pub(crate) fn read_array(source: &Source) -> Result<Values> {
 }
 
 pub(crate) fn read_real(source: &Source) -> Result<ArrayD<f64>> {
-    let values = read_array(source)?;
-    about(source, || values.into_real())
+    Ok(read_placed(source)?.0)
+}
+
+/// Finite real values, and where they lie if the file says so.
+pub(crate) fn read_placed(source: &Source) -> Result<(ArrayD<f64>, Option<Geometry>)> {
+    let mut coded = read_dense(source)?;
+    let geometry = coded.coding.geometry.take();
+    let values = finite_values(source, coded, 0)?;
+    Ok((about(source, || values.into_real())?, geometry))
 }
 
 pub(crate) fn read_measured(source: &Source) -> Result<Measured> {
@@ -60,6 +99,7 @@ pub(crate) fn read_measured(source: &Source) -> Result<Measured> {
         shift: stored_span.map_or(0.0, |span| span.lowest.abs()),
         is_lossy: coding.is_lossy,
         notes: coding.notes.iter().map(|note| format!("{source}: {note}")).collect(),
+        geometry: coding.geometry,
     })
 }
 
@@ -85,13 +125,14 @@ pub(crate) fn read_mask(source: &Source) -> Result<ArrayD<bool>> {
 
 /// The full shape, and the values in `rows` of the first axis. Row-major npy and HDF5 read no others.
 pub(crate) fn read_leading_rows(source: &Source, rows: Range<usize>) -> Result<(Vec<usize>, Vec<f64>)> {
-    let found = about(source, || match Format::of(&source.path)? {
-        Format::Binary(Binary::Npy) if source.name.is_none() => npy::read_rows(&source.path, &rows),
-        Format::Binary(Binary::Hdf5) => {
-            hdf5::read(&source.path, source.name.as_deref(), Some(&rows)).map(Some)
-        }
-        _ => Ok(None),
-    })?;
+    let found =
+        about(source, || match source.held.is_none().then(|| Format::of(&source.path)).transpose()? {
+            Some(Format::Binary(Binary::Npy)) if source.name.is_none() => npy::read_rows(&source.path, &rows),
+            Some(Format::Binary(Binary::Hdf5)) => {
+                hdf5::read(&source.path, source.name.as_deref(), Some(&rows)).map(Some)
+            }
+            _ => Ok(None),
+        })?;
     if let Some(Rows { full_shape, part }) = found.filter(|found| !found.full_shape.is_empty()) {
         about(source, || check_filled(&full_shape))?;
         let values = finite_values(source, part, rows.start)?;
@@ -147,30 +188,37 @@ pub(super) fn read_stored(source: &Source) -> Result<Stored> {
     let path = source.path.as_path();
     let name = source.name.as_deref();
     let stored = about(source, || {
-        let stored = match Format::of(path)? {
-            Format::Table => return Ok(None),
-            Format::Npz => npz::read(path, name)?,
-            Format::Binary(Binary::Hdf5) => Stored::Dense(hdf5::read(path, name, None)?.part),
-            Format::Binary(Binary::Matlab5) => matlab5::read(path, name)?,
-            Format::Binary(Binary::Matlab73) => matlab73::read(path, name)?,
-            Format::Binary(Binary::Nifti) => Stored::Dense(nifti::read(path, name)?),
-            Format::Binary(Binary::Tiff) => Stored::Dense(tiff::read(path, name)?),
-            Format::Binary(Binary::Fits) => Stored::Dense(fits::read(path, name)?),
-            Format::Binary(Binary::Dicom) => Stored::Dense(dicom::read(path, name)?),
-            _ if name.is_some() => refuse!("this format holds one array only; leave out the colon and name"),
-            Format::Binary(Binary::Npy) => Stored::Dense(npy::read_file(path)?),
-            Format::Binary(Binary::Png) => Stored::Dense(picture::read(path, ImageFormat::Png)?),
-            Format::Binary(Binary::Jpeg) => Stored::Dense(picture::read(path, ImageFormat::Jpeg)?),
-            Format::MatrixMarket => market::read(path)?,
-            Format::Cfl => Stored::Dense(cfl::read(path)?.into()),
-        };
+        let stored =
+            source.held.as_ref().map_or_else(|| read_file(path, name), |held| held.stored().map(Some))?;
         match &stored {
-            Stored::Dense(coded) => check_filled(coded.values.shape())?,
-            Stored::Sparse { real, .. } => check_filled(&[real.rows, real.columns])?,
+            Some(Stored::Dense(coded)) => check_filled(coded.values.shape())?,
+            Some(Stored::Sparse { real, .. }) => check_filled(&[real.rows, real.columns])?,
+            None => {}
         }
-        Ok(Some(stored))
+        Ok(stored)
     })?;
     stored.map_or_else(|| read_numeric_table(path, name).map(Stored::Dense), Ok)
+}
+
+/// `None` for a table.
+fn read_file(path: &Path, name: Option<&str>) -> Parsed<Option<Stored>> {
+    Ok(Some(match Format::of(path)? {
+        Format::Table => return Ok(None),
+        Format::Npz => npz::read(path, name)?,
+        Format::Binary(Binary::Hdf5) => Stored::Dense(hdf5::read(path, name, None)?.part),
+        Format::Binary(Binary::Matlab5) => matlab5::read(path, name)?,
+        Format::Binary(Binary::Matlab73) => matlab73::read(path, name)?,
+        Format::Binary(Binary::Nifti) => Stored::Dense(nifti::read(path, name)?),
+        Format::Binary(Binary::Tiff) => Stored::Dense(tiff::read(path, name)?),
+        Format::Binary(Binary::Fits) => Stored::Dense(fits::read(path, name)?),
+        Format::Binary(Binary::Dicom) => Stored::Dense(dicom::read(path, name)?),
+        _ if name.is_some() => refuse!("this format holds one array only; leave out the colon and name"),
+        Format::Binary(Binary::Npy) => Stored::Dense(npy::read_file(path)?),
+        Format::Binary(Binary::Png) => Stored::Dense(picture::read(path, ImageFormat::Png)?),
+        Format::Binary(Binary::Jpeg) => Stored::Dense(picture::read(path, ImageFormat::Jpeg)?),
+        Format::MatrixMarket => market::read(path)?,
+        Format::Cfl => Stored::Dense(cfl::read(path)?),
+    }))
 }
 
 /// Always two axes. In a workbook the name picks the sheet.
@@ -186,7 +234,7 @@ fn read_numeric_table(path: &Path, sheet: Option<&str>) -> Result<Coded> {
         // An empty cell stays an error, since a whole row or margin of them would be skipped unseen.
         let is_marked = |cell: &str| !cell.is_empty() && is_missing(cell);
         let rows: Vec<_> =
-            (0..table.row_count()).filter(|&row| !is_marked(table.cell(row, column))).collect();
+            (0..table.row_count()).filter(|&row| !is_marked(&table.cell(row, column))).collect();
         for (&row, number) in rows.iter().zip(table.numbers(column, &rows, "")?) {
             values[row] = number;
         }
@@ -195,6 +243,6 @@ fn read_numeric_table(path: &Path, sheet: Option<&str>) -> Result<Coded> {
 }
 
 /// Puts the source's name in front of a fault.
-fn about<T>(source: &Source, read: impl FnOnce() -> Parsed<T>) -> Result<T> {
+pub(in crate::io) fn about<T>(source: &Source, read: impl FnOnce() -> Parsed<T>) -> Result<T> {
     guarded(read).map_err(|Fault(message)| Error::input(format!("{source}: {message}")))
 }

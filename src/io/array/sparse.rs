@@ -19,6 +19,7 @@ pub(crate) struct Triplets {
 
 /// An array in the form that its file holds it.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "there is one at a time")]
 pub(super) enum Stored {
     Dense(Coded),
     Sparse { real: Triplets, imaginary: Option<Triplets> },

@@ -60,6 +60,13 @@ impl Values {
         )
     }
 
+    pub(crate) fn into_complex(self) -> ArrayD<Complex64> {
+        match self {
+            Self::Real(array) => array.mapv(Complex64::from),
+            Self::Complex(array) => array,
+        }
+    }
+
     /// MATLAB and BART often store real data as complex, so imaginary parts that are all 0 pass.
     pub(super) fn into_real(self) -> Parsed<ArrayD<f64>> {
         match self {

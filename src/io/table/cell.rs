@@ -9,6 +9,9 @@ pub(super) struct Number {
 
 pub(crate) fn is_missing(cell: &str) -> bool {
     const MARKS: [&str; 10] = ["", "na", "n/a", "nan", "-nan", "null", "<na>", "#n/a", "?", "."];
+    if cell.ends_with(|last: char| last.is_ascii_digit()) {
+        return false;
+    }
     let is_formula_error = cell.starts_with('#') && cell.ends_with(['!', '?']);
     is_formula_error || MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }

@@ -18,7 +18,33 @@ struct Row {
     end: usize,
 }
 
+/// One column's cells, side by side in memory.
+#[derive(Debug, Clone, Default)]
+pub(super) struct CellColumn {
+    text: String,
+    ends: Vec<u32>,
+}
+
+impl CellColumn {
+    pub(super) fn cell(&self, row: usize) -> &str {
+        let start = row.checked_sub(1).map_or(0, |above| self.ends[above]);
+        &self.text[start as usize..self.ends[row] as usize]
+    }
+}
+
 impl CellRows {
+    /// Those at these places, from a row on.
+    pub(super) fn columns(&self, first_row: usize, places: &[usize]) -> Vec<CellColumn> {
+        let mut columns = vec![CellColumn::default(); places.len()];
+        for row in first_row..self.len() {
+            for (column, &place) in columns.iter_mut().zip(places) {
+                column.text.push_str(self.cell(row, place));
+                column.ends.push(column.text.len() as u32);
+            }
+        }
+        columns
+    }
+
     pub(super) fn push_cell(&mut self, cell: &str, line: usize) -> Parsed<()> {
         if self.open_width() >= MAX_COLUMNS {
             refuse!("line {line} is past the limit of {MAX_COLUMNS} columns; use a part of the table");

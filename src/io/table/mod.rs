@@ -1,28 +1,32 @@
-//! Tables as people save them: delimited text and xlsx, read into named columns of text cells.
+//! Tables as people save them: delimited text, xlsx and Parquet, read into named columns.
 
 mod cell;
 mod cell_rows;
 mod columns;
+mod content;
 mod formulas;
 mod layout;
 mod numbers;
+mod parquet;
 mod row_numbers;
 mod split;
 #[cfg(test)]
 mod tests;
 mod workbook;
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::cell::is_missing;
-use self::cell_rows::CellRows;
+use self::cell_rows::{CellColumn, CellRows};
 pub(crate) use self::columns::made_unique;
 use self::columns::{Header, data_columns};
+pub(crate) use self::content::Content;
 use self::layout::{Layout, find_layout};
-pub(crate) use self::row_numbers::read_row_numbers;
+pub(crate) use self::row_numbers::{read_row_numbers, row_numbers_in};
 use self::split::{Body, split_line};
 use super::fault::{Parsed, first_bytes, guarded, quoted, refuse};
 use super::text::{SIGNATURE_BYTES, check_not_foreign, read_text};
@@ -38,14 +42,30 @@ pub(crate) struct TableOptions {
     pub sheet: Option<String>,
 }
 
+/// A column of a source that knows its types.
+#[derive(Debug, Clone)]
+pub enum Column {
+    /// NaN is a missing value.
+    Numbers(Vec<f64>),
+    /// An empty one is missing.
+    Texts(Vec<String>),
+}
+
+#[derive(Debug)]
+enum Cells {
+    /// With each row's line in the file.
+    Text {
+        columns: Vec<CellColumn>,
+        lines: Vec<usize>,
+    },
+    Typed(Vec<Column>),
+}
+
 /// At least one data row, under unique column names.
 #[derive(Debug)]
 pub(crate) struct Table {
     path: PathBuf,
-    raw: CellRows,
-    first_data: usize,
-    /// Each column's place in `raw`.
-    places: Vec<usize>,
+    cells: Cells,
     names: Vec<String>,
     has_header: bool,
     stated_mark: Option<char>,
@@ -65,9 +85,22 @@ pub(crate) fn read_table(path: &Path, options: &TableOptions) -> Result<Table> {
         Some(b"PK\x03\x04") => check_not_foreign(&start)
             .and_then(|()| guarded(|| workbook::read_sheet(path, options.sheet.as_deref())))
             .and_then(|raw| Table::from_cells(path, raw, options, None, Vec::new())),
+        Some(b"PAR1") if start.iter().any(|&byte| byte < b'\t') => {
+            let (names, columns) = guarded(|| parquet::read_columns(path)).map_err(|fault| fault.at(path))?;
+            return Table::from_columns(path, Some(names), columns);
+        }
         _ => Table::from_text(path, &read_text(path)?, options),
     };
     table.map_err(|fault| fault.at(path))
+}
+
+impl Column {
+    fn len(&self) -> usize {
+        match self {
+            Self::Numbers(values) => values.len(),
+            Self::Texts(texts) => texts.len(),
+        }
+    }
 }
 
 impl Table {
@@ -85,18 +118,85 @@ impl Table {
     }
 
     pub(crate) fn row_count(&self) -> usize {
-        self.raw.len() - self.first_data
+        match &self.cells {
+            Cells::Text { lines, .. } => lines.len(),
+            Cells::Typed(columns) => columns[0].len(),
+        }
     }
 
-    pub(crate) fn cell(&self, row: usize, column: usize) -> &str {
-        self.raw.cell(self.first_data + row, self.places[column])
+    pub(crate) fn cell(&self, row: usize, column: usize) -> Cow<'_, str> {
+        match &self.cells {
+            Cells::Text { columns, .. } => columns[column].cell(row).into(),
+            Cells::Typed(columns) => match &columns[column] {
+                Column::Numbers(values) => values[row].to_string().into(),
+                Column::Texts(texts) => texts[row].trim().into(),
+            },
+        }
     }
 
-    /// An error that names the file, the line and the column of a cell.
-    pub(crate) fn cell_error(&self, row: usize, column: usize, message: impl Display) -> Error {
-        let line = self.raw.line(self.first_data + row);
+    pub(crate) fn is_missing(&self, row: usize, column: usize) -> bool {
+        self.typed_numbers(column)
+            .map_or_else(|| is_missing(&self.cell(row, column)), |values| values[row].is_nan())
+    }
+
+    pub(crate) fn digest(&self, digest: &mut blake3::Hasher) {
+        for (column, name) in self.names.iter().enumerate() {
+            digest.update(name.as_bytes()).update(&[0]);
+            match self.typed_numbers(column) {
+                Some(values) => _ = digest.update(bytemuck::cast_slice(values)),
+                None => (0..self.row_count())
+                    .for_each(|row| _ = digest.update(self.cell(row, column).as_bytes()).update(&[0])),
+            }
+        }
+    }
+
+    fn typed_numbers(&self, column: usize) -> Option<&[f64]> {
+        match &self.cells {
+            Cells::Typed(columns) if let Column::Numbers(values) = &columns[column] => Some(values),
+            _ => None,
+        }
+    }
+
+    /// The line and the column of a cell, in words.
+    pub(crate) fn place(&self, row: usize, column: usize) -> String {
         let name = quoted(&self.names[column]);
-        Error::in_file(&self.path, format!("line {line} (data row {row}), column {name}: {message}"))
+        match &self.cells {
+            Cells::Text { lines, .. } => {
+                format!("line {} (data row {row}), column {name}", lines[row])
+            }
+            Cells::Typed(_) => format!("row {row}, column {name}"),
+        }
+    }
+
+    pub(crate) fn cell_error(&self, row: usize, column: usize, message: impl Display) -> Error {
+        Error::in_file(&self.path, format!("{}: {message}", self.place(row, column)))
+    }
+
+    /// `path` is what messages call it.
+    pub(crate) fn from_columns(
+        path: &Path,
+        names: Option<Vec<String>>,
+        columns: Vec<Column>,
+    ) -> Result<Self> {
+        let rows = columns.first().map_or(0, Column::len);
+        if rows == 0 {
+            return Err(Error::in_file(path, "there are no data rows; export the table again"));
+        }
+        if let Some(other) = columns.iter().map(Column::len).find(|&len| len != rows) {
+            return Err(Error::in_file(
+                path,
+                format!("its columns have {rows} and {other} rows; make them agree"),
+            ));
+        }
+        let unnamed = || (0..columns.len()).map(|number| format!("x{number}")).collect();
+        Ok(Self {
+            path: path.into(),
+            has_header: names.is_some(),
+            names: names.map_or_else(unnamed, |names| made_unique(&names)),
+            cells: Cells::Typed(columns),
+            stated_mark: None,
+            likely_mark: Some('.'),
+        })
     }
 
     fn from_text(path: &Path, text: &str, options: &TableOptions) -> Parsed<Self> {
@@ -142,7 +242,9 @@ impl Table {
         let likely_mark = numbers::usual_mark(rows.flat_map(|row| raw.cells(row)))
             .or((delimiter != Some(';')).then_some('.'));
         let stated_mark = options.decimal;
-        Ok(Self { path: path.into(), raw, first_data, places, names, has_header, stated_mark, likely_mark })
+        let lines = (first_data..raw.len()).map(|row| raw.line(row)).collect();
+        let cells = Cells::Text { columns: raw.columns(first_data, &places), lines };
+        Ok(Self { path: path.into(), cells, names, has_header, stated_mark, likely_mark })
     }
 }
 

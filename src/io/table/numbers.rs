@@ -1,37 +1,48 @@
 //! A column's cells as numbers, under the decimal mark that the file proves.
 
+use std::borrow::Cow;
+
 use super::Table;
-use super::cell::{is_missing, is_number, is_quantity, parse_number, proven_mark};
+use super::cell::{is_missing, is_number, parse_number, proven_mark};
 use crate::error::Result;
 use crate::io::fault::quoted;
 
 /// The decimal mark that most of the telling cells prove.
-pub(super) fn usual_mark<'a>(cells: impl Iterator<Item = &'a str>) -> Option<char> {
+pub(super) fn usual_mark(cells: impl Iterator<Item = impl AsRef<str>>) -> Option<char> {
     const ENOUGH: usize = 1000;
-    let marks = cells.filter_map(proven_mark).take(ENOUGH);
+    let marks = cells.filter_map(|cell| proven_mark(cell.as_ref())).take(ENOUGH);
     let (points, all) =
         marks.fold((0, 0), |(points, all), mark| (points + usize::from(mark == '.'), all + 1));
     (all > 0).then_some(if 2 * points >= all { '.' } else { ',' })
 }
 
 impl Table {
-    /// Whether a column is meant as numbers. One number is enough, so that typos never become levels.
-    pub(crate) fn holds_numbers(&self, column: usize, rows: &[usize]) -> bool {
-        let cells = || rows.iter().map(|&row| self.cell(row, column));
-        cells().any(is_number) || 2 * cells().filter(|cell| is_quantity(cell)).count() > rows.len()
-    }
-
     /// The finite numbers in these rows of a column. `other_cure` ends the message about a cell that is none.
     pub(crate) fn numbers(&self, column: usize, rows: &[usize], other_cure: &str) -> Result<Vec<f64>> {
-        let cells = || rows.iter().map(|&row| self.cell(row, column));
-        let known = self.stated_mark.or_else(|| usual_mark(cells())).or(self.likely_mark);
+        self.each_number(column, rows, other_cure).collect()
+    }
+
+    /// The same, with a fault for each cell by itself.
+    pub(crate) fn each_number<'a>(
+        &'a self,
+        column: usize,
+        rows: &'a [usize],
+        other_cure: &'a str,
+    ) -> impl Iterator<Item = Result<f64>> {
+        let typed = self.typed_numbers(column);
+        let cells = move || rows.iter().map(move |&row| self.cell(row, column));
+        let known =
+            typed.map(|_| '.').or(self.stated_mark).or_else(|| usual_mark(cells())).or(self.likely_mark);
         let mark = known.unwrap_or('.');
-        let proves_grouping = |cell| {
-            proven_mark(cell) == Some(mark) && parse_number(cell, mark).is_some_and(|number| number.grouped)
+        let proves_grouping = move |cell: Cow<str>| {
+            proven_mark(&cell) == Some(mark) && parse_number(&cell, mark).is_some_and(|number| number.grouped)
         };
         let mut expects_grouping = None;
-        let read = |&row: &usize| {
-            let cell = self.cell(row, column);
+        let read = move |&row: &usize| {
+            if let Some(value) = typed.map(|values| values[row]).filter(|value| value.is_finite()) {
+                return Ok(value);
+            }
+            let cell = &*self.cell(row, column);
             let fault = |cause: &str| self.cell_error(row, column, format!("{} {cause}", quoted(cell)));
             let Some(number) = parse_number(cell, mark) else {
                 return Err(fault(&if is_missing(cell) {
@@ -58,6 +69,6 @@ impl Table {
             }
             Ok(number.value)
         };
-        rows.iter().map(read).collect()
+        rows.iter().map(read)
     }
 }

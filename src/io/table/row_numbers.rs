@@ -14,6 +14,11 @@ pub(crate) fn read_row_numbers(path: &Path) -> Result<Vec<usize>> {
     parse(&read_text(path)?).map_err(|fault| fault.at(path))
 }
 
+/// The same, from numbers that messages call `path`.
+pub(crate) fn row_numbers_in<'a>(path: &Path, numbers: impl Iterator<Item = &'a f64>) -> Result<Vec<usize>> {
+    parse(&numbers.map(|number| format!("{number}\n")).collect::<String>()).map_err(|fault| fault.at(path))
+}
+
 pub(super) fn parse(text: &str) -> Parsed<Vec<usize>> {
     let mut numbers = Vec::new();
     let mut seen = HashSet::new();

@@ -67,6 +67,22 @@ const DEVELOP: &str = "develop it into a linear 16-bit TIFF, as `dcraw -4 -T` do
 const UNPACK: &str = "unpack it first";
 const ADD_HEADER: &str = "add the header, as `dcmconv +F` does";
 
+macro_rules! from_pandas {
+    ($reader:literal) => {
+        concat!(
+            "convert it with `python -c 'import pandas; pandas.",
+            $reader,
+            "(\"FILE\").to_csv(\"table.csv\", index=False)'`"
+        )
+    };
+}
+
+macro_rules! from_r {
+    ($table:literal) => {
+        concat!("convert it with `Rscript -e 'write.csv(", $table, ", \"table.csv\", row.names = FALSE)'`")
+    };
+}
+
 /// The place of a signature, the signature, the format's name and the cure.
 type Foreign = (usize, &'static [u8], &'static str, &'static str);
 
@@ -103,15 +119,18 @@ const FOREIGN_BINARY: &[Foreign] = &[
     (0, b"CDF\x02", "classic netCDF", "convert it with `nccopy -k nc4`"),
     (0, b"CDF\x05", "classic netCDF", "convert it with `nccopy -k nc4`"),
     (0, b"\x0e\x03\x13\x01", "HDF4", "convert it with `h4toh5`"),
-    (0, b"PAR1", "Parquet", AS_TABLE),
-    (0, b"ARROW1", "Arrow or Feather", AS_TABLE),
+    (0, b"PAR1", "Parquet", "it serves only as model.data, and not gzipped; save an array as npy"),
+    (0, b"ARROW1", "Arrow or Feather", from_pandas!("read_feather")),
     (0, b"SQLite format 3", "SQLite", AS_TABLE),
-    (0, b"$FL2", "SPSS's", AS_TABLE),
-    (0, b"$FL3", "SPSS's", AS_TABLE),
-    (0, b"<stata_dta>", "Stata's", AS_TABLE),
-    (12, b"\xc2\xea\x81\x60\xb3\x14\x11\xcf", "SAS's", AS_TABLE),
-    (0, b"RDX", "R's RData", AS_TABLE),
-    (0, b"X\n\0\0\0", "R's RDS", AS_TABLE),
+    (0, b"$FL2", "SPSS's", from_pandas!("read_spss")),
+    (0, b"$FL3", "SPSS's", from_pandas!("read_spss")),
+    (0, b"<stata_dta>", "Stata's", from_pandas!("read_stata")),
+    (0, b"\x71\x02\x01\0", "Stata's", from_pandas!("read_stata")),
+    (0, b"\x72\x02\x01\0", "Stata's", from_pandas!("read_stata")),
+    (0, b"\x73\x02\x01\0", "Stata's", from_pandas!("read_stata")),
+    (12, b"\xc2\xea\x81\x60\xb3\x14\x11\xcf", "SAS's", from_pandas!("read_sas")),
+    (0, b"RDX", "R's RData", from_r!("get(load(\"FILE\"))")),
+    (0, b"X\n\0\0\0", "R's RDS", from_r!("readRDS(\"FILE\")")),
     (0, b"\x80\x02", "Python's pickle", AS_TABLE),
     (0, b"\x80\x03", "Python's pickle", AS_TABLE),
     (0, b"\x80\x04", "Python's pickle", AS_TABLE),
@@ -124,7 +143,12 @@ const FOREIGN_BINARY: &[Foreign] = &[
 
 /// These are text, or may hold no binary byte near their start.
 const FOREIGN: &[Foreign] = &[
-    (0, b"\x1f\x8b", "gzip", "unpack it first; only FITS, DICOM, NIfTI and Matrix Market are read packed"),
+    (
+        0,
+        b"\x1f\x8b",
+        "gzip",
+        "unpack it first; only text, FITS, DICOM and NIfTI are read packed, and only once",
+    ),
     (4, b"1AY&SY", "bzip2", UNPACK),
     (0, b"\xfd7zXZ", "xz", UNPACK),
     (0, b"\x28\xb5\x2f\xfd", "Zstandard", UNPACK),
@@ -135,7 +159,7 @@ const FOREIGN: &[Foreign] = &[
     (0, b"<!DOCTYPE html", "HTML", "if it was downloaded, fetch the file itself and not its web page"),
     (0, b"<html", "HTML", "if it was downloaded, fetch the file itself and not its web page"),
     (0, b"version https://git-lfs", "a Git LFS pointer", "fetch the file itself with `git lfs pull`"),
-    (0, b"HEADER RECORD*******", "SAS transport", AS_TABLE),
+    (0, b"HEADER RECORD*******", "SAS transport", from_pandas!("read_sas")),
     (0, b"#?RADIANCE", "Radiance HDR", AS_ARRAY),
     (0, b"NRRD000", "NRRD", AS_VOLUME),
     (0, b"ObjectType = Image", "MetaImage", AS_VOLUME),

@@ -1,16 +1,74 @@
-//! The target column as numbers, or as two labels made 0 and 1.
+//! The target column as numbers, counts or two labels, and the weights of the rows.
 
 use std::collections::BTreeMap;
 
 use super::lookup::folded;
 use crate::error::{Error, Result};
 use crate::io::fault::{listed, quoted};
-use crate::io::table::Table;
+use crate::io::table::{Content, Table};
 
 const TARGET_CURE: &str = ", or name another column in model.target";
 
-pub(super) fn continuous(table: &Table, column: usize, rows: &[usize]) -> Result<Vec<f64>> {
-    let cure = if table.holds_numbers(column, rows) {
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum TargetKind {
+    #[default]
+    Numbers,
+    Counts,
+    TwoLabels,
+}
+
+impl TargetKind {
+    /// The values, and what 0 and 1 stand for if they are labels.
+    pub(super) fn read(
+        self,
+        table: &Table,
+        column: usize,
+        rows: &[usize],
+        positive: Option<&str>,
+    ) -> Result<(Vec<f64>, Option<[String; 2]>)> {
+        if self == Self::TwoLabels {
+            return binary(table, column, rows, positive).map(|(y, labels)| (y, Some(labels)));
+        }
+        let y = continuous(table, column, rows)?;
+        match y.iter().position(|&value| self == Self::Counts && !is_count(value)) {
+            None => Ok((y, None)),
+            Some(place) => {
+                let cure = "for a rate, give the count and set model.offset to a column with the log of the exposure";
+                Err(table.cell_error(
+                    rows[place],
+                    column,
+                    format!("{} is not a count (0, 1, 2, …); {cure}", y[place]),
+                ))
+            }
+        }
+    }
+}
+
+pub(super) fn is_count(value: f64) -> bool {
+    value >= 0.0 && value.fract() == 0.0
+}
+
+pub(super) fn weights(table: &Table, column: usize, rows: &[usize]) -> Result<Vec<f64>> {
+    let weights = table.numbers(column, rows, ", or name another column in model.row_weights")?;
+    if let Some(place) = weights.iter().position(|&weight| weight < 0.0) {
+        return Err(table.cell_error(
+            rows[place],
+            column,
+            format!("the weight {} is negative; correct it", weights[place]),
+        ));
+    }
+    if weights.iter().all(|&weight| weight == 0.0) {
+        return Err(table.cell_error(
+            rows[0],
+            column,
+            "every weight is 0; name another column in model.row_weights",
+        ));
+    }
+    Ok(weights)
+}
+
+fn continuous(table: &Table, column: usize, rows: &[usize]) -> Result<Vec<f64>> {
+    let cure = if table.content(column, rows) != Content::Labels {
         TARGET_CURE
     } else {
         ", name another column in model.target, or use kind = \"logistic\" for two labels"
@@ -19,7 +77,7 @@ pub(super) fn continuous(table: &Table, column: usize, rows: &[usize]) -> Result
 }
 
 /// The target as 0 and 1, and the labels of each.
-pub(super) fn binary(
+fn binary(
     table: &Table,
     column: usize,
     rows: &[usize],
@@ -30,14 +88,15 @@ pub(super) fn binary(
     let numbers = table.numbers(column, rows, "").ok();
     let keys: Vec<String> = match &numbers {
         Some(numbers) => numbers.iter().map(|number| (number + 0.0).to_string()).collect(),
-        None => rows.iter().map(|&row| folded(table.cell(row, column))).collect(),
+        None => rows.iter().map(|&row| folded(&table.cell(row, column))).collect(),
     };
     let mut classes = BTreeMap::new();
     for (key, &row) in keys.iter().zip(rows) {
         classes.entry(key.as_str()).or_insert((0, row)).0 += 1;
     }
-    let label =
-        |key: &str| if numbers.is_some() { key } else { table.cell(classes[key].1, column) }.to_string();
+    let label = |key: &str| {
+        if numbers.is_some() { key.to_string() } else { table.cell(classes[key].1, column).into() }
+    };
     let mut found: Vec<_> = classes.keys().copied().collect();
     let labels = || listed(&classes.keys().map(|key| label(key)).collect::<Vec<_>>());
     if found.len() != 2 {

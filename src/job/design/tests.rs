@@ -4,7 +4,7 @@ use std::path::Path;
 
 use ndarray::array;
 
-use super::{ColumnRef, Design, DesignRequest, Encoding};
+use super::{ColumnRef, Design, DesignRequest, Encoding, Missing, TargetKind};
 use crate::io::table::{Table, TableOptions, read_table};
 
 const TRIAL: &str = "id,dose,site,y\n1,0.5,north,10\n2,1.5,east,20\n3,2.5,west,30\n4,3.5,east,40\n";
@@ -29,7 +29,11 @@ fn without_id() -> DesignRequest {
 }
 
 fn logistic(positive: Option<&str>) -> DesignRequest {
-    DesignRequest { binary_target: true, positive: positive.map(String::from), ..DesignRequest::default() }
+    DesignRequest {
+        target_kind: TargetKind::TwoLabels,
+        positive: positive.map(String::from),
+        ..DesignRequest::default()
+    }
 }
 
 #[test]
@@ -71,7 +75,7 @@ fn rows_with_missing_values_are_dropped_only_on_request_and_only_for_used_column
         error.contains("line 3 (data row 1), column \"a\"") && error.contains("missing = \"drop\""),
         "{error}"
     );
-    let design = build(text, &DesignRequest { drop_missing: true, ..without_id() });
+    let design = build(text, &DesignRequest { missing: Missing::Drop, ..without_id() });
     assert_eq!((design.rows, design.y), (vec![0, 3], vec![2.0, 8.0]));
 }
 
@@ -102,7 +106,7 @@ fn faults_name_the_column_and_the_cure() {
         (TRIAL, logistic(None), "needs two labels, but this has 4"),
         ("a,y\n1,u\n2,v\n", logistic(Some("w")), "give one of \"u\", \"v\""),
         ("a,y\n1,1\n2O,2\n3,3\n", plain(), "line 3 (data row 1), column \"a\": \"2O\" is not a number"),
-        ("a,y\n5 mg,1\n6 mg,2\n5 mg,3\n", plain(), "\"5 mg\" is not a number"),
+        ("a,y\n5 mg,1\n6 mg,2\n7 mg,3\n8 mg,3\n", plain(), "\"5 mg\" is not a number"),
         ("name,y\nAnn,1\nBo,2\nCy,3\nDi,4\n", plain(), "looks like an identifier; list it in model.exclude"),
         ("a,b,y\n1,,1\n2,,2\n", plain(), "column \"b\" has no values"),
         ("y\n1\n2\n", plain(), "no predictor is left"),
@@ -117,15 +121,17 @@ fn a_stored_encoding_treats_new_rows_as_it_did_the_fitted_ones() {
     let stored = serde_json::to_string(&build(TRIAL, &without_id()).encoding).unwrap();
     let encoding: Encoding = serde_json::from_str(&stored).unwrap();
     for text in ["Site;note;DOSE\nWest;x;9,5\n", "7,9.5,west,0\n", "7,9.5,west\n", "9.5,west\n"] {
-        assert_eq!(encoding.encode(&table(text)).unwrap(), array![[9.5, 0.0, 1.0]], "{text}");
+        assert_eq!(encoding.encode(&table(text)).unwrap().x, array![[9.5, 0.0, 1.0]], "{text}");
     }
-    for (text, expected) in [
-        ("dose,site\n1,south\n", "\"south\" was not among the fitted levels"),
-        ("dose,place\n1,east\n", "needs a column \"site\""),
-        ("1,2,3,4,5,6\n", "no header and 6 columns"),
-    ] {
-        assert!(encoding.encode(&table(text)).unwrap_err().to_string().contains(expected), "{text}");
+    for (text, expected) in
+        [("dose,place\n1,east\n", "needs a column \"site\""), ("1,2,3,4,5,6\n", "no header and 6 columns")]
+    {
+        assert!(encoding.encode(&table(text)).err().unwrap().to_string().contains(expected), "{text}");
     }
+    let faults = encoding.encode(&table("dose,site\n1,east\n1,south\n")).unwrap().faults;
+    assert!(
+        faults.len() == 1 && faults[&1].to_string().contains("\"south\" was not among the fitted levels")
+    );
 }
 
 #[test]

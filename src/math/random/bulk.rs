@@ -4,10 +4,12 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+use super::{Purpose, Stream};
+use crate::math::blocks::{LARGE, in_blocks};
 use crate::math::vector::{estrin, log_positive, vectorized};
 
 const LANES: usize = 8;
-const BLOCK: usize = 128;
+pub(super) const BLOCK: usize = 128;
 
 pub(crate) struct Bulk([[u64; LANES]; 4]);
 
@@ -17,7 +19,12 @@ impl Bulk {
     }
 
     #[inline(always)]
-    fn fill_bits(&mut self, bits: &mut [u64; BLOCK]) {
+    fn fill_bits(&mut self, bits: &mut [u64]) {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            // SAFETY: the processor has AVX2.
+            return unsafe { self.fill_bits_by_avx2(bits) };
+        }
         let [mut a, mut b, mut c, mut d] = self.0;
         for out in bits.as_chunks_mut::<LANES>().0 {
             for lane in 0..LANES {
@@ -35,21 +42,64 @@ impl Bulk {
         self.0 = [a, b, c, d];
     }
 
+    /// Left to itself, the compiler does not keep the state in vector registers.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    #[inline]
+    fn fill_bits_by_avx2(&mut self, bits: &mut [u64]) {
+        use std::arch::x86_64::{
+            __m256i, _mm256_add_epi64 as add, _mm256_or_si256 as or, _mm256_slli_epi64 as left,
+            _mm256_srli_epi64 as right, _mm256_xor_si256 as xor,
+        };
+
+        let [mut a, mut b, mut c, mut d]: [[__m256i; 2]; 4] = bytemuck::cast(self.0);
+        for out in bytemuck::cast_slice_mut::<_, [[u64; 4]; 2]>(bits) {
+            for half in 0..2 {
+                let sum = add(a[half], d[half]);
+                out[half] = bytemuck::cast(add(or(left::<23>(sum), right::<41>(sum)), a[half]));
+                let mixed_c = xor(c[half], a[half]);
+                let mixed_d = xor(d[half], b[half]);
+                a[half] = xor(a[half], mixed_d);
+                c[half] = xor(mixed_c, left::<17>(b[half]));
+                b[half] = xor(b[half], mixed_c);
+                d[half] = or(left::<45>(mixed_d), right::<19>(mixed_d));
+            }
+        }
+        self.0 = bytemuck::cast([a, b, c, d]);
+    }
+
     #[inline(always)]
-    fn fill(&mut self, values: &mut [f64], transform: impl Fn(&[u64; BLOCK], &mut [f64; BLOCK])) {
-        let mut bits = [0; BLOCK];
+    pub(super) fn fill<const WORDS: usize>(
+        &mut self,
+        values: &mut [f64],
+        transform: impl Fn(&[u64; WORDS], &mut [f64; BLOCK]),
+    ) {
+        let mut bits = [0; WORDS];
         let (blocks, rest) = values.as_chunks_mut::<BLOCK>();
-        let mut spare = [0.0; BLOCK];
-        for block in blocks.iter_mut().chain((!rest.is_empty()).then_some(&mut spare)) {
+        for block in blocks {
             self.fill_bits(&mut bits);
             transform(&bits, block);
         }
-        rest.copy_from_slice(&spare[..rest.len()]);
+        if !rest.is_empty() {
+            let mut spare = [0.0; BLOCK];
+            self.fill_bits(&mut bits);
+            transform(&bits, &mut spare);
+            rest.copy_from_slice(&spare[..rest.len()]);
+        }
+    }
+
+    /// Gives each block of a large array a generator of its own.
+    pub(super) fn fill_large(&mut self, values: &mut [f64], fill: fn(&mut Self, &mut [f64])) {
+        let mut bits = [0; BLOCK];
+        self.fill_bits(&mut bits);
+        in_blocks(values, 1, |first, block| {
+            fill(&mut Stream::new(bits[0], Purpose::Block, 0, first).bulk(), block)
+        });
     }
 
     /// On (0, 1].
     pub(crate) fn fill_uniform(&mut self, values: &mut [f64]) {
-        vectorized!(self.fill(
+        vectorized!(self.fill::<BLOCK>(
             values,
             #[inline(always)]
             |bits, out| for (out, &bits) in out.iter_mut().zip(bits) {
@@ -58,19 +108,12 @@ impl Bulk {
         ));
     }
 
-    pub(crate) fn fill_exponential(&mut self, values: &mut [f64]) {
-        vectorized!(self.fill(
-            values,
-            #[inline(always)]
-            |bits, out| for (out, &bits) in out.iter_mut().zip(bits) {
-                *out = -log_positive(uniform(bits));
-            }
-        ));
-    }
-
     /// By the Box–Muller transform.
     pub(crate) fn fill_normal(&mut self, values: &mut [f64]) {
-        vectorized!(self.fill(
+        if values.len() > LARGE {
+            return self.fill_large(values, Self::fill_normal);
+        }
+        vectorized!(self.fill::<BLOCK>(
             values,
             #[inline(always)]
             |bits, out| {
@@ -147,10 +190,11 @@ mod tests {
     #[test]
     fn draws_follow_their_laws_and_pairs_are_independent() {
         type Law = (fn(&mut Bulk, &mut [f64]), fn(f64) -> f64);
-        let laws: [Law; 3] = [
+        let laws: [Law; 4] = [
             (Bulk::fill_uniform, |x| x),
             (Bulk::fill_exponential, |x| 1.0 - (-x).exp()),
             (Bulk::fill_normal, cdf),
+            (Bulk::fill_single_normal, cdf),
         ];
         for (fill, cdf) in laws {
             let mut values = vec![0.0; 1_000_003];

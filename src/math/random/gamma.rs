@@ -100,6 +100,10 @@ impl Staircase {
 impl Random {
     /// Of rate 1.
     pub(crate) fn fill_gamma(&mut self, shape: f64, values: &mut [f64]) {
+        self.in_blocks(values, |_, block, random| random.fill_gamma_block(shape, block));
+    }
+
+    fn fill_gamma_block(&mut self, shape: f64, values: &mut [f64]) {
         if !TABLED_SHAPES.contains(&shape) {
             let law = Gamma::new(shape, 1.0).expect("a positive shape");
             return values.fill_with(|| self.stream.sample(law));

@@ -2,6 +2,7 @@
 
 mod bulk;
 mod gamma;
+mod single;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -9,6 +10,7 @@ use rand_distr::{Distribution, Exp1, StandardNormal};
 
 pub(crate) use bulk::Bulk;
 
+use super::blocks::{LARGE, in_blocks};
 use super::scratch::scratch;
 use super::vector::add_scaled;
 
@@ -27,6 +29,8 @@ pub(crate) enum Purpose {
     Probe = 7,
     Batch = 8,
     Holdout = 9,
+    Block = 10,
+    Values = 11,
 }
 
 pub(crate) struct Stream(Xoshiro256PlusPlus);
@@ -76,6 +80,25 @@ impl Stream {
         add_scaled(values, sd, &normals);
     }
 
+    /// A stream for each numbered piece of work, which may then be done in any order.
+    pub(crate) fn fork(&mut self) -> impl Fn(usize) -> Self + Sync + use<> {
+        let seed = self.bits();
+        move |piece| Self::new(seed, Purpose::Block, 0, piece)
+    }
+
+    /// As [`in_blocks`], with random numbers for each block.
+    pub(crate) fn in_blocks(
+        &mut self,
+        values: &mut [f64],
+        work: impl Fn(usize, &mut [f64], &mut Self) + Sync,
+    ) {
+        if values.len() <= LARGE {
+            return work(0, values, self);
+        }
+        let stream = self.fork();
+        in_blocks(values, 1, |first, block| work(first, block, &mut stream(first)));
+    }
+
     pub(crate) fn bulk(&mut self) -> Bulk {
         Bulk::new(|| self.0.random())
     }
@@ -87,7 +110,7 @@ impl Stream {
         let mut normals = [0.0; 1024];
         for first in (0..len).step_by(1024) {
             let normals = &mut normals[..(len - first).min(1024)];
-            bulk.fill_normal(normals);
+            bulk.fill_single_normal(normals);
             each(first, normals);
         }
     }
@@ -107,6 +130,19 @@ pub(crate) struct Random {
 impl Random {
     pub(crate) fn new(stream: Stream) -> Self {
         Self { stream, bulk: None }
+    }
+
+    /// As [`in_blocks`], with random numbers for each block.
+    pub(crate) fn in_blocks(
+        &mut self,
+        values: &mut [f64],
+        work: impl Fn(usize, &mut [f64], &mut Self) + Sync,
+    ) {
+        if values.len() <= LARGE {
+            return work(0, values, self);
+        }
+        let stream = self.stream.fork();
+        in_blocks(values, 1, |first, block| work(first, block, &mut Self::new(stream(first))));
     }
 
     pub(crate) fn bulk(&mut self) -> &mut Bulk {

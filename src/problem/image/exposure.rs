@@ -1,18 +1,18 @@
 //! From a picture, its optics and its noise to f.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayD};
 
 use super::noise::{Noise, least_roughness};
 use super::optics::{Optics, Path};
 use crate::analysis::readings::{Layout, Readings};
 use crate::error::{Error, Result};
-use crate::fit::Domain;
+use crate::fit::{DataGrid, Domain, rounded};
 use crate::likelihood::Clip;
 use crate::math::random::Stream;
 use crate::math::stats::quantile;
 use crate::math::vector::scale;
-use crate::model::Measurement;
-use crate::operator::{Gains, Operator};
+use crate::model::{Measurement, Units};
+use crate::operator::{Gains, Operator, Space, padded, ravel, unravel};
 use crate::problem::parts::{DataFit, Floor, Form, ImageData, Subject};
 use crate::problem::values::held_out;
 use crate::spec::Tails;
@@ -21,7 +21,7 @@ use crate::spec::Tails;
 pub(super) struct Exposure {
     pub optics: Optics,
     pub noise: Noise,
-    /// NaN where nothing is measured.
+    /// NaN where nothing is measured. A volume's planes lie one below the other.
     pub picture: Array2<f64>,
     /// The saturation and the black level.
     pub limits: [f64; 2],
@@ -30,6 +30,20 @@ pub(super) struct Exposure {
 impl Exposure {
     fn is_measured(&self) -> Vec<bool> {
         self.picture.iter().map(|value| !value.is_nan()).collect()
+    }
+
+    pub(super) fn in_words(&self) -> String {
+        let kind = if self.optics.grid.len() > 2 { "volume" } else { "picture" };
+        let measured = self.picture.iter().filter(|value| !value.is_nan()).count();
+        let share = rounded(100.0 * measured as f64 / self.picture.len() as f64);
+        let noise = match self.noise {
+            Noise::Additive { sd, .. } => format!("noise sd {}", rounded(sd)),
+            Noise::Photons(camera) => format!("photon noise with a gain of {}", rounded(camera.gain)),
+        };
+        format!(
+            "read a {kind} of {}, {share} % measured; {noise}",
+            Space::spatial(&self.optics.grid).in_words()
+        )
     }
 
     fn clip_of(&self, value: f64) -> Option<Clip> {
@@ -58,7 +72,10 @@ impl Exposure {
 
     pub(super) fn simulate(&mut self, truth: &[f64], stream: &mut Stream) {
         let Readings { operator, mut data } = self.readings(&self.is_measured());
-        operator.apply(&self.optics.frame.map_or(truth.to_vec(), |frame| frame.extend(truth)), &mut data);
+        operator.apply(
+            &self.optics.frame.as_ref().map_or(truth.to_vec(), |frame| frame.extend(truth)),
+            &mut data,
+        );
         self.noise.family(None).draw(&mut data, stream);
         let measured = self.picture.indexed_iter_mut().filter(|(_, value)| !value.is_nan());
         for ((place, value), drawn) in measured.zip(data) {
@@ -98,10 +115,14 @@ impl Exposure {
             return None;
         };
         let throughput = self.optics.throughput();
-        let nearest =
-            |pixel: usize| rough[[pixel / space.columns() / stride[0], pixel % space.columns() / stride[1]]];
+        let [sides, grid] = [space.sides(), padded(&self.optics.grid, 1)];
+        let nearest = |pixel: usize| {
+            let index = unravel(pixel, sides);
+            let entry = ravel([0, 1, 2].map(|axis| index[axis] / stride[axis]), grid);
+            rough[[entry / grid[2], entry % grid[2]]]
+        };
         let image: Vec<f64> = (0..space.len()).map(|pixel| nearest(pixel) / throughput).collect();
-        self.optics.is_positive().then(|| frame.map_or(image.clone(), |frame| frame.extend(&image)))
+        self.optics.is_positive().then(|| frame.as_ref().map_or(image.clone(), |frame| frame.extend(&image)))
     }
 
     fn floor(&self, rough: Option<&Array2<f64>>) -> Result<Option<Floor>> {
@@ -137,7 +158,9 @@ impl Exposure {
             self.picture.iter().map(|&value| !value.is_nan() && self.clip_of(value).is_none()).collect();
         let is_held_out = held_out(test_fraction, &is_plain, seed)?;
         let test = is_held_out.contains(&true).then(|| self.readings(&is_held_out));
-        let observed = self.optics.is_camera().then(|| self.picture.clone());
+        let on_grid =
+            || ArrayD::from_shape_vec(&self.optics.grid[..], self.picture.iter().copied().collect());
+        let observed = self.optics.is_camera().then(|| on_grid().expect("one a point"));
         self.picture
             .iter_mut()
             .zip(is_held_out)
@@ -163,25 +186,24 @@ impl Exposure {
             .with_positive_operator(self.optics.is_positive());
 
         let Optics { space, frame, grid, mask, .. } = &self.optics;
-        let mut back_projection = if self.noise.gains().is_some() {
+        let back_projection = if self.noise.gains().is_some() {
             self.back_projection(&is_kept)
         } else {
             model.back_projection()
         };
-        if let Some(frame) = frame {
-            frame.crop(&back_projection.clone(), &mut back_projection[..space.len()]);
-            back_projection.truncate(space.len());
-        }
+        let [rows, columns] = self.optics.sheet();
         let layout = Layout {
             domain: if self.optics.is_camera() { Domain::Picture } else { Domain::List },
-            shape: [1, grid[0], grid[1]],
-            places: (0..is_kept.len()).filter(|&place| is_kept[place]).collect(),
+            shape: [1, rows, columns],
+            grid: DataGrid { extents: grid.clone(), sites: None },
+            places: (0..is_kept.len()).filter(|&place| is_kept[place]).map(|place| place as u32).collect(),
         };
         let range = (self.optics.is_camera() && self.optics.is_positive())
             .then(|| [0.0, 1.0].map(|p| quantile(kept(), p) / self.optics.throughput()));
         let data = ImageData {
             truth,
-            back_projection,
+            back_projection: Units::presented(space, frame.as_ref(), &back_projection),
+            maps: None,
             observed,
             mask: mask.clone(),
             range,
@@ -190,10 +212,12 @@ impl Exposure {
             test,
         };
         Ok(DataFit {
+            scales: None,
             size: 8 * model.operator().widest(),
             least_noise_sd: None,
+            is_nearly_real: false,
             floor: self.floor(rough.as_ref())?,
-            form: Form::Image(model, space.clone(), *frame),
+            form: Form::Image(model, space.clone(), frame.clone()),
             subject: Subject::Image(Box::new(data)),
         })
     }

@@ -32,7 +32,7 @@ pub(super) fn build(
         return Err(Error::missing_key("model.observed", wanted));
     }
     let (values, storage) = observed.map(|Observed { values, storage }| (values, storage)).unzip();
-    let shape = shape.or(truth.as_ref().map(|truth| truth.dim().into()));
+    let shape = shape.or(truth.as_ref().map(|truth| truth.shape().to_vec()));
     let is_centre_given = matches!(&forward, Forward::Camera(camera) if camera.psf_centre.is_some());
     let optics = Optics::new(forward, shape, values.as_ref(), seed, decisions)?;
     check_shapes(&optics, truth.as_ref(), &noise)?;
@@ -56,11 +56,14 @@ pub(super) fn build(
     if let (None, Some(truth)) = (storage, &truth) {
         exposure.simulate(truth, &mut Stream::new(seed, Purpose::Data, 0, 0));
     }
+    if storage.is_some() && exposure.optics.is_camera() {
+        decisions.notes.push(exposure.in_words());
+    }
     exposure.clip()?;
     exposure.into_fit(truth, test_fraction, keeps_texture, seed)
 }
 
-fn check_shapes(optics: &Optics, truth: Option<&Array2<f64>>, noise: &NoiseSpec) -> Result<()> {
+fn check_shapes(optics: &Optics, truth: Option<&ArrayD<f64>>, noise: &NoiseSpec) -> Result<()> {
     if let Some(truth) = truth.filter(|truth| truth.shape() != optics.space.extents()) {
         let fault = format!("has shape {:?}, unlike model.shape; make them agree", truth.shape());
         return Err(Error::in_key("model.truth", fault));
@@ -83,16 +86,19 @@ fn check_shapes(optics: &Optics, truth: Option<&Array2<f64>>, noise: &NoiseSpec)
 
 /// The observed values on their grid, or zeros to simulate into, with NaN where nothing is measured.
 fn masked(values: Option<ArrayD<f64>>, optics: &Optics, decisions: &mut Decisions) -> Result<Array2<f64>> {
-    let on_grid = |values: ArrayD<f64>| Array2::from_shape_vec(optics.grid, values.into_iter().collect());
-    let mut picture =
-        values.map_or(Array2::zeros(optics.grid), |values| on_grid(values).expect("the shape was checked"));
+    let on_grid = |values: ArrayD<f64>| Array2::from_shape_vec(optics.sheet(), values.into_iter().collect());
+    let mut picture = values
+        .map_or(Array2::zeros(optics.sheet()), |values| on_grid(values).expect("the shape was checked"));
     let blanks = picture.iter().filter(|value| value.is_nan()).count();
     if blanks > 0 {
         decisions.notes.push(format!("{blanks} values of model.observed are NaN, and count as not measured"));
     }
     if let Some(mask) = &optics.mask {
         picture
-            .zip_mut_with(mask, |value, &is_measured| *value = if is_measured { *value } else { f64::NAN });
+            .iter_mut()
+            .zip(mask)
+            .filter(|(_, is_measured)| !**is_measured)
+            .for_each(|(value, _)| *value = f64::NAN);
     }
     if picture.iter().all(|value| value.is_nan()) {
         return Err(Error::in_key(

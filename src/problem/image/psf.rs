@@ -1,11 +1,11 @@
 //! A point spread function, as weights at offsets from its centre.
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array1, Array3, Axis};
 
 use crate::error::{Error, Result};
 use crate::fit::offsets;
 use crate::model::Frame;
-use crate::operator::Space;
+use crate::operator::{Space, padded, ravel};
 use crate::problem::Decisions;
 use crate::spec::Psf;
 
@@ -13,32 +13,48 @@ use crate::spec::Psf;
 const NEGLIGIBLE: f64 = 1e-5;
 
 pub(super) struct Spread {
-    pub weights: Array2<f64>,
-    /// Of each row, and of each column.
-    offsets: [Vec<isize>; 2],
+    /// A picture's has a depth of 1.
+    pub weights: Array3<f64>,
+    /// Of each plane, each row and each column.
+    offsets: [Vec<isize>; 3],
+}
+
+fn masses(weights: &Array3<f64>, axis: usize) -> Array1<f64> {
+    weights.axis_iter(Axis(axis)).map(|plane| plane.abs().sum()).collect()
 }
 
 impl Spread {
-    /// With no `centre`, that is the entry (rows/2, columns/2), rounded down.
+    /// With no `centre`, that is the entry at half of each side, rounded down.
     pub(super) fn new(
         psf: Psf,
-        centre: Option<[usize; 2]>,
+        centre: Option<&[usize]>,
         image: &Space,
         decisions: &mut Decisions,
     ) -> Result<Self> {
-        let weights = match psf {
-            Psf::Given(weights) => weights,
-            Psf::Gaussian(sd) => bell(sd, image.rows(), image.columns()),
+        let (weights, given_shape) = match psf {
+            Psf::Given(weights) => {
+                let shape = weights.shape().to_vec();
+                (
+                    Array3::from_shape_vec(padded(&shape, 1), weights.into_iter().collect())
+                        .expect("as many"),
+                    shape,
+                )
+            }
+            Psf::Gaussian(sd) => (bell(sd, image.sides()), image.extents()),
         };
-        let shape = [weights.nrows(), weights.ncols()];
-        if shape[0] > image.rows() || shape[1] > image.columns() {
-            return Err(Error::in_key(
-                "model.psf",
-                format!("has shape {shape:?}, which is larger than the image; crop it"),
-            ));
+        let shape: [usize; 3] = weights.dim().into();
+        if (0..3).any(|axis| shape[axis] > image.sides()[axis]) {
+            let fault = format!("has shape {given_shape:?}, which is larger than the image; crop it");
+            return Err(Error::in_key("model.psf", fault));
         }
-        if centre.is_some_and(|centre| centre[0] >= shape[0] || centre[1] >= shape[1]) {
-            let fault = format!("lies outside the PSF, of shape {shape:?}; give its [row, column], from 0");
+        let centre = match centre {
+            Some(&[both]) => padded(&vec![both; given_shape.len()], 0),
+            Some(centre) => padded(centre, shape[0] / 2),
+            None => shape.map(|len| len / 2),
+        };
+        if (0..3).any(|axis| centre[axis] >= shape[axis]) {
+            let fault =
+                format!("lies outside the PSF, of shape {given_shape:?}; give its [row, column], from 0");
             return Err(Error::in_key("model.psf_centre", fault));
         }
         if (weights.sum() - 1.0).abs() > 0.01 {
@@ -47,19 +63,14 @@ impl Spread {
                 weights.sum()
             ));
         }
-        let offsets = [0, 1].map(|axis| {
-            offsets(
-                &weights.abs().sum_axis(Axis(1 - axis)),
-                centre.map_or(shape[axis] / 2, |centre| centre[axis]),
-            )
-        });
+        let offsets = [0, 1, 2].map(|axis| offsets(&masses(&weights, axis), centre[axis]));
         Ok(Self { weights, offsets })
     }
 
-    /// Cuts off its negligible tails, and gives the scene whose light then reaches a picture of this shape.
-    pub(super) fn open(&mut self, shape: [usize; 2]) -> Frame {
-        let reaches = [0, 1].map(|axis| {
-            let masses = self.weights.abs().sum_axis(Axis(1 - axis));
+    /// Cuts off its negligible tails, and gives the scene whose light then reaches the picture.
+    pub(super) fn open(&mut self, picture: &Space) -> Frame {
+        let reaches = [0, 1, 2].map(|axis| {
+            let masses = masses(&self.weights, axis);
             let offsets = &self.offsets[axis];
             let beyond = |side: isize, reach: usize| -> f64 {
                 offsets
@@ -76,17 +87,19 @@ impl Spread {
             })
         });
         let total = self.weights.sum();
-        for ((row, column), weight) in self.weights.indexed_iter_mut() {
-            let is_within = |axis: usize, index: usize| {
+        for (index, weight) in self.weights.indexed_iter_mut() {
+            let index: [usize; 3] = index.into();
+            let is_within = |axis: usize| {
                 (-(reaches[axis][1] as isize)..=reaches[axis][0] as isize)
-                    .contains(&self.offsets[axis][index])
+                    .contains(&self.offsets[axis][index[axis]])
             };
-            *weight *= f64::from(is_within(0, row) && is_within(1, column));
+            *weight *= f64::from((0..3).all(is_within));
         }
         if self.is_positive() {
             self.weights *= total / self.weights.sum();
         }
-        Frame { shape, before: reaches.map(|reach| reach[0]), after: reaches.map(|reach| reach[1]) }
+        let [before, after] = [0, 1].map(|side| reaches.map(|reach| reach[side]));
+        Frame { picture: picture.clone(), before, after, overlay: None }
     }
 
     /// Whether it has no negative weights to speak of.
@@ -95,22 +108,23 @@ impl Spread {
     }
 
     /// As an image whose origin is pixel 0.
-    pub(super) fn wrapped(&self, [rows, columns]: [usize; 2]) -> Vec<f64> {
-        let place = |axis: usize, index: usize, len: usize| {
-            self.offsets[axis][index].rem_euclid(len as isize) as usize
-        };
-        let mut wrapped = vec![0.0; rows * columns];
-        for ((row, column), &weight) in self.weights.indexed_iter() {
-            wrapped[place(0, row, rows) * columns + place(1, column, columns)] += weight;
+    pub(super) fn wrapped(&self, sides: [usize; 3]) -> Vec<f64> {
+        let mut wrapped = vec![0.0; sides.iter().product()];
+        for (index, &weight) in self.weights.indexed_iter() {
+            let index: [usize; 3] = index.into();
+            let place = [0, 1, 2]
+                .map(|axis| self.offsets[axis][index[axis]].rem_euclid(sides[axis] as isize) as usize);
+            wrapped[ravel(place, sides)] += weight;
         }
         wrapped
     }
 }
 
-fn bell(sd: f64, rows: usize, columns: usize) -> Array2<f64> {
-    let offset = |index: usize, len: usize| (index as f64 - (len / 2) as f64) / sd;
-    let radius = |row, column| offset(row, rows).hypot(offset(column, columns));
-    let bell =
-        Array2::from_shape_fn((rows, columns), |(row, column)| (-radius(row, column).powi(2) / 2.0).exp());
+fn bell(sd: f64, sides: [usize; 3]) -> Array3<f64> {
+    let bell = Array3::from_shape_fn(sides, |index| {
+        let index: [usize; 3] = index.into();
+        let offsets = (0..3).map(|axis| (index[axis] as f64 - (sides[axis] / 2) as f64) / sd);
+        (-offsets.fold(0.0, f64::hypot).powi(2) / 2.0).exp()
+    });
     &bell / bell.sum()
 }

@@ -6,8 +6,8 @@
 
 use super::latent;
 use super::update::{Blocks, Chain, Context, Move, Update};
+use crate::math::blocks::blockwise;
 use crate::math::scratch::{scratch, scratch_copy};
-use crate::math::vector::vectorized;
 use crate::model::Measurement;
 use crate::operator::Operator;
 use crate::sampler::Target;
@@ -32,6 +32,12 @@ pub(super) fn auxiliary_variance(target: &Target, blocks: &Blocks) -> f64 {
 impl Update for AuxiliaryPoint {
     fn apply(&self, Context { target, .. }: Context, chain: &mut Chain) {
         let model = measurement(target);
+        let shrink = 1.0 / model.operator().norm_bound();
+        if self.0 == Move::Mirror
+            && let Some(gradient) = model.fast_gradient(chain.x)
+        {
+            return mirror(chain, shrink, &gradient);
+        }
         let mut residual = model.predict(chain.x);
         let value = match (model.is_gaussian(), self.0) {
             (true, _) => Some(model.value_at(&mut residual)),
@@ -45,25 +51,29 @@ impl Update for AuxiliaryPoint {
                 None
             }
         };
+        if self.0 == Move::Mirror {
+            let mut gradient = scratch(chain.x.len());
+            model.operator().adjoint(&residual, &mut gradient);
+            return mirror(chain, shrink, &gradient);
+        }
         let x = &*chain.x;
         let stiffening = latent::stiffening(&chain.blocks);
-        let shrink = 1.0 / model.operator().norm_bound();
+        let sd =
+            model.family().noise_sd().expect("chosen for this ability") / (target.beta * stiffening).sqrt();
         let auxiliary = chain.blocks.write(AUXILIARY, x.len());
-        match self.0 {
-            Move::Draw => {
-                let sd = model.family().noise_sd().expect("chosen for this ability")
-                    / (target.beta * stiffening).sqrt();
-                model.operator().noisy_adjoint(&residual, sd, &mut chain.random.stream, auxiliary);
-                auxiliary.iter_mut().zip(x).for_each(|(auxiliary, x)| *auxiliary = x - shrink * *auxiliary);
-                chain.potential = chain.potential.or_else(|| Some(target.prior.value(x) + value?));
-            }
-            Move::Mirror => {
-                let mut gradient = scratch(x.len());
-                model.operator().adjoint(&residual, &mut gradient);
-                vectorized!([shrink] for ((auxiliary, x), gradient) in auxiliary.iter_mut().zip(x).zip(gradient.iter()) {
-                    *auxiliary = 2.0 * (x - shrink * gradient) - *auxiliary;
-                });
-            }
-        }
+        model.operator().noisy_adjoint(&residual, sd, &mut chain.random.stream, auxiliary);
+        blockwise!(auxiliary, |first, auxiliary| [shrink] {
+            auxiliary.iter_mut().zip(&x[first..]).for_each(|(auxiliary, x)| *auxiliary = x - shrink * *auxiliary);
+        });
+        chain.potential = chain.potential.or_else(|| Some(target.prior.value(x) + value?));
     }
+}
+
+fn mirror(chain: &mut Chain, shrink: f64, gradient: &[f64]) {
+    let x = &*chain.x;
+    blockwise!(chain.blocks.write(AUXILIARY, x.len()), |first, auxiliary| [shrink] {
+        for ((auxiliary, x), gradient) in auxiliary.iter_mut().zip(&x[first..]).zip(&gradient[first..]) {
+            *auxiliary = 2.0 * (x - shrink * gradient) - *auxiliary;
+        }
+    });
 }

@@ -34,6 +34,8 @@ macro_rules! updates {
 
 const OVERRELAXED: EffortGoal = EffortGoal { autocorrelation: 0.25, most_effort: 48.0 };
 const BY_PIXELS: EffortGoal = EffortGoal { autocorrelation: 0.3, ..OVERRELAXED };
+/// A step is shorter by the root of the crowding. A few more than make up for that serve the slowest pixels.
+const STRETCH_POWER: f64 = 0.6;
 const PLAIN_GIBBS: EffortGoal = EffortGoal { autocorrelation: 0.4, most_effort: 32.0 };
 
 /// Fails with the reason if no exact sweep applies.
@@ -51,15 +53,19 @@ pub(super) fn choose(target: &Target, solver: Solver) -> Result<Sweep, String> {
     let is_plane =
         prior.l1_of_differences().is_some_and(|prior| prior.differences.space().extents().len() == 2);
 
+    // The most crowded measurements set the length of an auxiliary step.
+    let stretch = model.measurement().map_or(1.0, |measurement| measurement.crowding().powf(STRETCH_POWER));
+    let stretched = |sweep: Sweep| Sweep { stretch, ..sweep };
+
     if solver == Solver::ConjugateGradient {
         let objection = "refine.solver = \"cg\" is for an image with Gaussian noise and no bounds";
         return if can_solve { Ok(by_conjugate_gradients(target)) } else { Err(objection.into()) };
     }
     if has_auxiliary_point && prior.separable().is_some() {
-        return Ok(by_coordinates());
+        return Ok(stretched(by_coordinates()));
     }
     if has_auxiliary_point && is_gaussian_mixture && is_plane {
-        return Ok(by_lines());
+        return Ok(stretched(by_lines()));
     }
     if let Some((measurement, _)) = model.measurement().zip(prior.graph()) {
         match (measurement.operator().is_pointwise(), gaussian.is_some()) {
@@ -69,7 +75,7 @@ pub(super) fn choose(target: &Target, solver: Solver) -> Result<Sweep, String> {
             (true, false) => {
                 return Ok(by_measured_pixels(DetectedSites::new(target), DetectedSites::mirrored));
             }
-            _ if has_auxiliary_point => return Ok(by_pixels()),
+            _ if has_auxiliary_point => return Ok(stretched(by_pixels())),
             _ if !can_solve => return Ok(by_trajectories(target)),
             _ => {}
         }
@@ -91,6 +97,7 @@ fn by_coordinates() -> Sweep {
         last: updates![Separable(Draw)],
         goal: OVERRELAXED,
         is_batched: false,
+        stretch: 1.0,
     }
 }
 
@@ -98,10 +105,11 @@ fn by_lines() -> Sweep {
     Sweep {
         name: "auxiliary Gibbs by lines",
         first: updates![AuxiliaryPoint(Draw)],
-        repeated: updates![Precisions, Lines(Mirror), AuxiliaryPoint(Mirror)],
-        last: updates![Precisions, Lines(Draw)],
+        repeated: updates![Precisions { steps_a_draw: 2 }, Lines(Mirror), AuxiliaryPoint(Mirror)],
+        last: updates![Precisions::EACH_STEP, Lines(Draw)],
         goal: OVERRELAXED,
         is_batched: false,
+        stretch: 1.0,
     }
 }
 
@@ -113,6 +121,7 @@ fn by_pixels() -> Sweep {
         last: updates![Links, Sites(Draw)],
         goal: BY_PIXELS,
         is_batched: false,
+        stretch: 1.0,
     }
 }
 
@@ -124,6 +133,7 @@ fn by_measured_pixels<U: Update + 'static>(draw: U, mirrored: fn(&U) -> U) -> Sw
         last: updates![Links, draw],
         goal: BY_PIXELS,
         is_batched: false,
+        stretch: 1.0,
     }
 }
 
@@ -136,6 +146,7 @@ fn by_trajectories(target: &Target) -> Sweep {
         last: updates![],
         goal: EffortGoal { autocorrelation: 0.5, most_effort: 32.0 },
         is_batched: false,
+        stretch: 1.0,
     }
 }
 
@@ -144,10 +155,11 @@ fn by_conjugate_gradients(target: &Target) -> Sweep {
     Sweep {
         name: "scale-mixture Gibbs by conjugate gradients",
         first: updates![],
-        repeated: updates![Precisions, solve.clone()],
-        last: updates![Precisions, solve],
+        repeated: updates![Precisions::EACH_STEP, solve.clone()],
+        last: updates![Precisions::EACH_STEP, solve],
         goal: EffortGoal { most_effort: 4.0, ..PLAIN_GIBBS },
         is_batched: false,
+        stretch: 1.0,
     }
 }
 
@@ -156,10 +168,11 @@ fn by_cholesky(target: &Target) -> Result<Sweep, String> {
     Ok(Sweep {
         name: "scale-mixture Gibbs",
         first: updates![],
-        repeated: updates![Precisions, solve.clone()],
-        last: updates![Precisions, solve],
+        repeated: updates![Precisions::EACH_STEP, solve.clone()],
+        last: updates![Precisions::EACH_STEP, solve],
         goal: PLAIN_GIBBS,
         is_batched: false,
+        stretch: 1.0,
     })
 }
 
@@ -173,5 +186,6 @@ fn hamiltonian(target: &Target) -> Sweep {
         last: updates![],
         goal: EffortGoal { autocorrelation: 0.5, most_effort },
         is_batched: true,
+        stretch: 1.0,
     }
 }

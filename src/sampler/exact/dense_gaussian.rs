@@ -88,8 +88,7 @@ impl DenseGaussian {
         let mut residual = (&self.y - scaled.dot(&from_prior)).to_vec();
         residual.iter_mut().for_each(|residual| *residual -= sd * stream.normal());
         let factor = Cholesky::in_place(&mut matrix, rows)?;
-        factor.solve_lower(&mut residual);
-        factor.solve_upper(&mut residual);
+        factor.solve(&mut residual);
         Some((from_prior + scaled.t().dot(&aview1(&residual))) * sds)
     }
 }

@@ -41,7 +41,7 @@ impl Update for DetectedSites {
         let weight = target.beta * family.precision();
         let bounds = target.prior.bounds();
         let stream = &mut chain.random.stream;
-        Field::of(target).visit(chain.blocks.read(LINKS), chain.x, false, |row, values| {
+        Field::of(target).visit(chain.blocks.read(LINKS), chain.x, false, stream, |row, values, stream| {
             for column in (row.colour..values.len()).step_by(row.colours) {
                 let at = row.first + column;
                 let prior =

@@ -1,7 +1,11 @@
 //! An image given the prior's precisions is a Gaussian Markov random field. This visits its pixels in an order that
-//! lets a whole row be worked on at once.
+//! lets a whole row be worked on at once, and in a large image every other slab of rows.
+
+use rayon::prelude::*;
 
 use super::update::{Chain, Context, Update};
+use crate::math::blocks::{BLOCK, LARGE, fill};
+use crate::math::random::Stream;
 use crate::math::scratch::scratch;
 use crate::math::vector::vectorized;
 use crate::prior::{Graph, Lag, add_degrees};
@@ -41,6 +45,15 @@ pub(super) struct Row<'a> {
     pub degrees: &'a [f64],
 }
 
+/// Whole rows of one part, between the values that its links reach.
+struct Slab<'a> {
+    /// The coordinate of its first pixel.
+    first: usize,
+    before: &'a [f64],
+    values: &'a mut [f64],
+    after: &'a [f64],
+}
+
 pub(super) struct Field<'a> {
     graph: &'a dyn Graph,
     lags: Vec<Lag>,
@@ -69,7 +82,7 @@ impl<'a> Field<'a> {
             let (margin, rest) = links.split_at_mut(self.margin);
             let (weights, degrees) = rest.split_at_mut(self.lags.len() * self.graph.space().points());
             margin.fill(0.0);
-            degrees.fill(0.0);
+            fill(degrees, 0.0);
             self.graph.write_weights(precisions, part, weights);
             add_degrees(&self.lags, weights, degrees);
         }
@@ -82,50 +95,112 @@ impl<'a> Field<'a> {
         links: &[f64],
         x: &mut [f64],
         is_reversed: bool,
-        mut visit: impl FnMut(Row, &mut [f64]),
+        stream: &mut Stream,
+        visit: impl Fn(Row, &mut [f64], &mut Stream) + Sync,
     ) {
+        let points = self.graph.space().points();
+        if x.len() <= LARGE {
+            for (part, values) in x.chunks_exact_mut(points).enumerate() {
+                let slab = Slab { first: part * points, before: &[], values, after: &[] };
+                self.visit_slab(links, slab, is_reversed, stream, &visit);
+            }
+            return;
+        }
+        let stream = stream.fork();
+        for parity in [usize::from(is_reversed), usize::from(!is_reversed)] {
+            self.slabs(x, parity).into_par_iter().for_each(|slab| {
+                let mut stream = stream(slab.first);
+                self.visit_slab(links, slab, is_reversed, &mut stream, &visit);
+            });
+        }
+    }
+
+    /// The even or the odd slabs of every part. No link joins two of them.
+    fn slabs<'x>(&self, x: &'x mut [f64], parity: usize) -> Vec<Slab<'x>> {
         let space = self.graph.space();
-        let points = space.points();
-        let width = space.columns();
+        let len = (2 * self.margin).max(BLOCK).next_multiple_of(space.columns());
+        let mut slabs = Vec::new();
+        for (part, x) in x.chunks_exact_mut(space.points()).enumerate() {
+            let (moving, fixed): (Vec<_>, Vec<_>) =
+                x.chunks_mut(len).enumerate().partition(|(index, _)| index % 2 == parity);
+            let fixed: Vec<&[f64]> = fixed.into_iter().map(|(_, values)| &*values).collect();
+            slabs.extend(moving.into_iter().map(|(index, values)| Slab {
+                first: part * space.points() + index * len,
+                before: if index > 0 { &fixed[(index - 1) / 2][len - self.margin..] } else { &[] },
+                values,
+                after: fixed.get(index.div_ceil(2)).map_or(&[], |next| &next[..self.margin.min(next.len())]),
+            }));
+        }
+        // The parts may share their links, which are then still in cache.
+        slabs.sort_by_key(|slab| slab.first % space.points());
+        slabs
+    }
+
+    #[inline(always)]
+    fn visit_slab(
+        &self,
+        links: &[f64],
+        Slab { first, before, values, after }: Slab,
+        is_reversed: bool,
+        stream: &mut Stream,
+        visit: &impl Fn(Row, &mut [f64], &mut Stream),
+    ) {
+        let points = self.graph.space().points();
+        let width = self.graph.space().columns();
         let colours =
             1 + self.lags.iter().filter(|lag| lag.is_in_row).map(|lag| lag.distance).max().unwrap_or(0);
         let colouring: Vec<u64> = (0..width).map(|column| (column % colours) as u64).collect();
         let ordered = |index: usize, count: usize| if is_reversed { count - 1 - index } else { index };
-        let mut padded = scratch(points + 2 * self.margin);
+        let links = &links[first / points * self.part_len() % links.len()..][first % points..self.part_len()];
+        let mut padded = scratch(values.len() + 2 * self.margin);
         let mut from_other_rows = scratch(width);
         let mut pulls = scratch(width);
-        padded[..self.margin].fill(0.0);
-        padded[self.margin + points..].fill(0.0);
-        vectorized!(for (part, x) in x.chunks_exact_mut(points).enumerate() {
-            let links = &links[part * self.part_len() % links.len()..][..self.part_len()];
-            padded[self.margin..][..points].copy_from_slice(x);
-            for row in 0..points / width {
-                let pixel = ordered(row, points / width) * width;
-                let at = self.margin + pixel;
-                from_other_rows.fill(0.0);
-                self.add_pulls(links, &padded, at, false, &mut from_other_rows);
-                for colour in 0..colours {
-                    pulls.copy_from_slice(&from_other_rows);
-                    self.add_pulls(links, &padded, at, true, &mut pulls);
-                    let row = Row {
-                        first: part * points + pixel,
-                        colour: ordered(colour, colours),
-                        colours,
-                        colouring: &colouring,
-                        pulls: &pulls,
-                        degrees: &links[at + self.lags.len() * points..][..width],
-                    };
-                    visit(row, &mut padded[at..][..width]);
+        let mut degrees = scratch(width);
+        let factor = self.graph.factor(first / points);
+        let end = self.margin + values.len();
+        padded[..self.margin - before.len()].fill(0.0);
+        padded[self.margin - before.len()..self.margin].copy_from_slice(before);
+        padded[self.margin..end].copy_from_slice(values);
+        padded[end..][..after.len()].copy_from_slice(after);
+        padded[end + after.len()..].fill(0.0);
+        vectorized!(for row in 0..values.len() / width {
+            let pixel = ordered(row, values.len() / width) * width;
+            let at = self.margin + pixel;
+            let written = &links[at + self.lags.len() * points..];
+            degrees.iter_mut().zip(written).for_each(|(degree, written)| *degree = factor * written);
+            from_other_rows.fill(0.0);
+            self.add_pulls(links, points, &padded, at, false, &mut from_other_rows);
+            for colour in 0..colours {
+                pulls.copy_from_slice(&from_other_rows);
+                self.add_pulls(links, points, &padded, at, true, &mut pulls);
+                if factor != 1.0 {
+                    pulls.iter_mut().for_each(|pull| *pull *= factor);
                 }
+                let row = Row {
+                    first: first + pixel,
+                    colour: ordered(colour, colours),
+                    colours,
+                    colouring: &colouring,
+                    pulls: &pulls,
+                    degrees: &degrees,
+                };
+                visit(row, &mut padded[at..][..width], stream);
             }
-            x.copy_from_slice(&padded[self.margin..][..points]);
         });
+        values.copy_from_slice(&padded[self.margin..end]);
     }
 
     /// Adds the weighted neighbours of the row at `at`, which are in that row or else outside it.
     #[inline(always)]
-    fn add_pulls(&self, links: &[f64], padded: &[f64], at: usize, is_in_row: bool, pulls: &mut [f64]) {
-        let points = padded.len() - 2 * self.margin;
+    fn add_pulls(
+        &self,
+        links: &[f64],
+        points: usize,
+        padded: &[f64],
+        at: usize,
+        is_in_row: bool,
+        pulls: &mut [f64],
+    ) {
         for (index, lag) in self.lags.iter().enumerate().filter(|(_, lag)| lag.is_in_row == is_in_row) {
             let own = at + index * points;
             let ahead = links[own..].iter().zip(&padded[at + lag.distance..]);

@@ -48,7 +48,7 @@ pub(super) fn draw(model: &Measurement, beta: f64, chain: &mut Chain, predicted:
     let stiffening = largest(weights);
     let noise_sd = sd / (beta * stiffening).sqrt();
     let mut normals = scratch(residuals.len());
-    chain.random.bulk().fill_normal(&mut normals);
+    chain.random.bulk().fill_single_normal(&mut normals);
     for ((residual, weight), normal) in residuals.iter_mut().zip(weights).zip(normals.iter()) {
         *weight /= stiffening;
         *residual = *weight * *residual + noise_sd * (1.0 - *weight).sqrt() * normal;

@@ -6,9 +6,10 @@
 use super::auxiliary::{AUXILIARY, auxiliary_variance};
 use super::precisions::PRECISIONS;
 use super::update::{Chain, Context, Move, Update};
+use crate::math::blocks::transpose;
 use crate::math::random::Bulk;
 use crate::math::scratch::{Scratch, scratch};
-use crate::math::vector::{transpose, vectorized};
+use crate::math::vector::vectorized;
 
 /// Of a difference, over that of a pixel: beyond it the elimination would lose digits.
 const LARGEST_PRECISION: f64 = 1e9;
@@ -73,7 +74,7 @@ impl Field<'_> {
     fn move_rows(self, how: Move, u: &mut [f64], bulk: &mut Bulk) {
         let transposed = |plane: &[f64]| {
             let mut turned = scratch(plane.len());
-            vectorized!(transpose(plane, self.width, &mut turned));
+            transpose(plane, self.width, &mut turned);
             turned
         };
         let height = u.len() / self.width;
@@ -86,7 +87,7 @@ impl Field<'_> {
             across: &transposed(self.down),
         };
         field.move_columns(how, &mut turned, bulk);
-        vectorized!(transpose(&turned, height, u));
+        transpose(&turned, height, u);
     }
 
     /// The even columns given the odd, then the odd given the even.
@@ -95,7 +96,7 @@ impl Field<'_> {
     fn move_columns(self, how: Move, u: &mut [f64], bulk: &mut Bulk) {
         let [mut variances, mut noise, mut values] = [u.len(); 3].map(scratch);
         if how == Move::Draw {
-            bulk.fill_normal(&mut noise)
+            bulk.fill_single_normal(&mut noise)
         } else {
             noise.fill(0.0)
         }

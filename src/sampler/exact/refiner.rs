@@ -15,6 +15,8 @@ use crate::sampler::{Step, StepStatistics, Target};
 /// Earlier windows are too short to judge the effort by.
 const FIRST_REVISION: usize = 7;
 
+const THREADS_A_LARGE_CHAIN: usize = 8;
+
 pub(crate) struct Refiner {
     pub(super) sweep: Sweep,
     /// If the user has fixed it.
@@ -37,6 +39,11 @@ impl Refiner {
 
     pub(crate) fn probing(self, probed: Vec<usize>) -> Self {
         Self { probed, ..self }
+    }
+
+    /// A limit for chains so large that their work buffers matter. Each then has several threads.
+    pub(crate) fn chains_at_once(dimension: usize, threads: usize) -> Option<usize> {
+        (dimension >= 1 << 20).then(|| threads.div_ceil(THREADS_A_LARGE_CHAIN))
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -79,14 +86,25 @@ impl Refiner {
         let context = Context { target, tuning, jitter, repetition: 0, is_warming };
         let stream = step.streams(Purpose::Refine);
         let batch = if self.sweep.is_batched { target.batch() } else { 1 };
-        let batches = flat_mut(x).par_chunks_mut(batch * target.dimension()).enumerate();
-        let outcomes = batches.with_min_len(target.batch() / batch).flat_map_iter(|(index, points)| {
-            let numbered = points.chunks_mut(target.dimension()).zip(index * batch..);
-            let mut chains: Vec<Chain> = numbered.map(|(x, number)| Chain::new(x, stream(number))).collect();
-            self.sweep.apply(context, &mut chains);
-            chains.into_iter().map(|chain| (chain.potential.expect("a sweep sets it"), chain.acceptance))
-        });
-        let (potentials, acceptances): (Vec<f64>, Vec<Option<f64>>) = outcomes.unzip();
+        let together = Self::chains_at_once(target.dimension(), rayon::current_num_threads())
+            .unwrap_or(x.nrows().max(1));
+        let mut outcomes = Vec::with_capacity(x.nrows());
+        for points in flat_mut(x).chunks_mut(together * target.dimension()) {
+            let first = outcomes.len();
+            let batches = points.par_chunks_mut(batch * target.dimension()).enumerate();
+            outcomes.par_extend(batches.with_min_len(target.batch() / batch).flat_map_iter(
+                |(index, points)| {
+                    let numbered = points.chunks_mut(target.dimension()).zip(first + index * batch..);
+                    let mut chains: Vec<Chain> =
+                        numbered.map(|(x, number)| Chain::new(x, stream(number))).collect();
+                    self.sweep.apply(context, &mut chains);
+                    chains
+                        .into_iter()
+                        .map(|chain| (chain.potential.expect("a sweep sets it"), chain.acceptance))
+                },
+            ));
+        }
+        let (potentials, acceptances): (Vec<f64>, Vec<Option<f64>>) = outcomes.into_iter().unzip();
         StepStatistics { potentials, acceptances: acceptances.into_iter().collect(), self_weights: None }
     }
 }

@@ -15,7 +15,7 @@ use crate::sampler::Target;
 /// A mirroring would often cross a bound that is within this many sds of its centre, so there the pixel is drawn.
 const NEAR_BOUND: f64 = 1.0;
 
-/// A precision and a centre for each coordinate.
+/// A precision and a centre for each coordinate. One row of precisions may serve all rows.
 #[derive(Clone, Copy)]
 pub(super) struct Tethers<'a> {
     pub precisions: &'a [f64],
@@ -27,7 +27,8 @@ pub(super) struct Sites(pub Move);
 
 impl Update for Sites {
     fn apply(&self, Context { target, .. }: Context, chain: &mut Chain) {
-        let mut precisions = scratch(chain.x.len());
+        let mut precisions =
+            scratch(target.prior.graph().expect("chosen for this ability").space().columns());
         precisions.fill(auxiliary_variance(target, &chain.blocks).recip());
         let tethers = Tethers { precisions: &precisions, centres: chain.blocks.read(AUXILIARY) };
         tethers.move_sites(target, chain.blocks.read(LINKS), self.0, false, &mut chain.random, chain.x);
@@ -64,7 +65,12 @@ impl Update for MeasuredSites {
     }
 }
 
-impl Tethers<'_> {
+impl<'a> Tethers<'a> {
+    #[inline(always)]
+    fn precisions_from(self, row: &Row) -> &'a [f64] {
+        &self.precisions[row.first % self.precisions.len()..]
+    }
+
     /// Reversing the order gives the reverse Markov kernel.
     pub(super) fn move_sites(
         self,
@@ -77,25 +83,26 @@ impl Tethers<'_> {
     ) {
         let field = Field::of(target);
         if let Some(bounds) = target.prior.bounds() {
-            return field.visit(links, x, is_reversed, |row, values| {
+            return field.visit(links, x, is_reversed, &mut random.stream, |row, values, stream| {
+                let precisions = self.precisions_from(&row);
                 for column in (row.colour..values.len()).step_by(row.colours) {
                     let at = row.first + column;
-                    let precision = row.degrees[column] + self.precisions[at];
-                    let centre = (row.pulls[column] + self.precisions[at] * self.centres[at]) / precision;
+                    let precision = row.degrees[column] + precisions[column];
+                    let centre = (row.pulls[column] + precisions[column] * self.centres[at]) / precision;
                     let bell = Bell { centre, precision };
-                    values[column] =
-                        move_within(bell, bounds.interval(at), how, values[column], &mut random.stream);
+                    values[column] = move_within(bell, bounds.interval(at), how, values[column], stream);
                 }
             });
         }
         let mut normals = scratch(if how == Move::Draw { x.len() } else { 0 });
-        random.bulk().fill_normal(&mut normals);
+        random.bulk().fill_single_normal(&mut normals);
         field.visit(
             links,
             x,
             is_reversed,
+            &mut random.stream,
             #[inline(always)]
-            |row, values| match how {
+            |row, values, _| match how {
                 Move::Draw => self.draw_row(&row, &normals[row.first..], values),
                 Move::Mirror => self.mirror_row(&row, values),
             },
@@ -108,7 +115,7 @@ impl Tethers<'_> {
     fn laws(self, row: &Row) -> impl Iterator<Item = (bool, f64, f64)> {
         let colour = row.colour as u64;
         let priors = row.pulls.iter().zip(row.degrees);
-        let tethers = self.precisions[row.first..].iter().zip(&self.centres[row.first..]);
+        let tethers = self.precisions_from(row).iter().zip(&self.centres[row.first..]);
         row.colouring.iter().zip(priors.zip(tethers)).map(
             move |(&own, ((pull, degree), (precision, centre)))| {
                 let variance = 1.0 / (degree + precision);

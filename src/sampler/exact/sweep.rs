@@ -14,6 +14,8 @@ pub(super) struct Sweep {
     pub goal: EffortGoal,
     /// Whether each update takes several chains at once. If not, one chain goes through all while it is in cache.
     pub is_batched: bool,
+    /// Steps for each unit of effort.
+    pub stretch: f64,
 }
 
 impl Sweep {
@@ -32,7 +34,8 @@ impl Sweep {
         for chain in chains.iter_mut() {
             chain.potential.get_or_insert_with(|| context.target.potential(chain.x));
         }
-        let steps = (1.0 + (context.tuning.effort - 1.0) * (0.5 + context.jitter)).round() as usize;
+        let steps =
+            (1.0 + (context.tuning.effort * self.stretch - 1.0) * (0.5 + context.jitter)).round() as usize;
         (1..steps).for_each(|repetition| run(&self.repeated, repetition, chains));
         run(&self.last, 0, chains);
     }

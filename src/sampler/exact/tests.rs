@@ -204,7 +204,7 @@ fn precisions_have_the_moments_of_the_inverse_gaussian() {
     let of_coordinates = (target(model(), Elementwise::l1(1.3, 3)), [0.7, -0.3, 0.0]);
     let of_differences = (target(model(), total_variation(&Space::image(1, 3))), [0.0, 0.7, 0.4]);
     for (target, x) in [of_coordinates, of_differences] {
-        let precisions = moved(&target, &repeated(&x), &[], &[&Precisions], Some(PRECISIONS));
+        let precisions = moved(&target, &repeated(&x), &[], &[&Precisions::EACH_STEP], Some(PRECISIONS));
         for (drawn, size) in precisions.columns().into_iter().zip(sizes) {
             assert!((drawn.mean().unwrap() / (rate / size) - 1.0).abs() < 0.04);
             assert!((drawn.recip().mean().unwrap() / (size / rate + 1.0 / (rate * rate)) - 1.0).abs() < 0.03);
@@ -242,8 +242,10 @@ fn a_table_is_drawn_from_its_gaussian_whether_tall_or_wide() {
         let mut precisions = positive(columns);
         terms[1] = Term::FLAT;
         precisions[1] = 0.0;
-        let target =
-            target(Regression::new(x.view(), &y, Gaussian { sd: SD }), Elementwise::new(terms, 1.0, columns));
+        let target = target(
+            Regression::new(crate::model::Rows::plain(x.clone(), y.clone()), Gaussian { sd: SD }),
+            Elementwise::new(terms, 1.0, columns),
+        );
         let weight = BETA / (SD * SD);
         let precision = x.t().dot(&x) * weight + Array2::from_diag(&aview1(&precisions));
         let law = Law::gaussian(&precision, &(x.t().dot(&aview1(&y)) * weight));
@@ -280,7 +282,8 @@ fn every_sweep_is_chosen_by_ability_and_matches_quadrature() {
     let a = random(5, 3, 2);
     let l1 = || Elementwise::l1(1.3, 2);
     let tv = || total_variation(&Space::image(1, 2));
-    let table = Regression::new(a.view(), &test_normals(2, 3), Gaussian { sd: SD });
+    let table =
+        Regression::new(crate::model::Rows::plain(a.clone(), test_normals(2, 3)), Gaussian { sd: SD });
     let by_solving = "scale-mixture Gibbs by conjugate gradients";
     for (target, name) in [
         (target(measured_by(sparse(&a)), l1()), "auxiliary Gibbs"),

@@ -7,10 +7,10 @@ use dicom_dictionary_std::{tags, uids};
 use super::attributes::Attributes;
 use super::pixels::{Samples, samples};
 use crate::io::array::coding::Coded;
-use crate::io::array::gzip::read_unpacked;
 use crate::io::array::members::choose_page;
 use crate::io::array::picture::grey;
 use crate::io::fault::{Parsed, quoted, refuse};
+use crate::io::gzip::read_unpacked;
 use crate::io::limits::MAX_PICTURE_BYTES;
 
 /// `page` picks a frame, as `page=3` or `3`.

@@ -5,10 +5,10 @@ use std::path::Path;
 use super::unit::{Unit, find_images};
 use crate::io::array::coding::Coded;
 use crate::io::array::element::checked_count;
-use crate::io::array::gzip::read_unpacked;
 use crate::io::array::members::{choose, choose_page};
 use crate::io::array::values::{Order, Values};
 use crate::io::fault::{Parsed, refuse};
+use crate::io::gzip::read_unpacked;
 use crate::io::limits::MAX_PICTURE_BYTES;
 
 /// `wanted` names or numbers an image, picks a plane of a cube, or both: `SCI`, `1`, `page=3`, `SCI,page=3`.

@@ -109,7 +109,7 @@ fn bart_coils_come_first_and_are_written_back_as_they_were() {
     }
     let scratch = Scratch::new();
     let path = scratch.source("copy.cfl").path;
-    write_cfl(&path, &complex(&stack())).unwrap();
+    write_cfl(&path, &complex(&stack()), &[crate::operator::AxisName::Coil]).unwrap();
     assert_eq!(std::fs::read(&path).unwrap(), fixture_bytes("coils.cfl"));
     assert!(
         std::fs::read_to_string(path.with_extension("hdr")).unwrap().starts_with("# Dimensions\n3 4 1 2 1 ")

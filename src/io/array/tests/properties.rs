@@ -73,7 +73,8 @@ fn npy_and_cfl_files_come_back_as_written() {
             assert_eq!(read_array(&npy).unwrap(), values);
         }
         if matches!(array.ndim(), 2 | 3) {
-            write_cfl(&cfl.path, &complex(&array)).unwrap();
+            write_cfl(&cfl.path, &complex(&array), &[crate::operator::AxisName::Coil][..array.ndim() - 2])
+                .unwrap();
             assert_eq!(read_array(&cfl).unwrap(), complex(&array));
         }
     }

@@ -36,8 +36,7 @@ fn a_file_of_several_arrays_lists_them() {
         ("stored/cube.fits.gz:page=2", "from page=0 to page=1"),
         ("stored/enhanced.dcm", "from FILE:page=0 to FILE:page=1"),
         ("ramp.npy:x", "one array only"),
-        ("scaled.nii", "shape [2, 3, 4]; pick a slice of two axes, as in FILE:z=2"),
-        ("series.nii.gz:z=0", "FILE:z=2,t=1"),
+        ("series.nii.gz:z=0", "pick a volume, or a slice of two axes, as in FILE:t=1"),
         ("scaled.nii:z=4", "give 0 to 3"),
         ("scaled.nii:axial", "is not a slice"),
     ] {
@@ -79,7 +78,6 @@ fn what_is_known_and_not_read_is_named() {
         ("a.pgm", "Netpbm"),
         ("classic.nc", "nccopy -k nc4"),
         ("v4.mat", "v4 is not read"),
-        ("table.csv.gz", "unpack the file first"),
         ("table.csv.xz", "its format is xz"),
         ("pickle.bin", "pickle"),
         ("raw.dng", "camera raw"),
@@ -187,7 +185,7 @@ fn bart_files_hold_one_image_with_coils_in_single_precision() {
     let scratch = Scratch::new();
     let data = scratch.write("a.cfl", fixture_bytes("coils.cfl"));
     assert_refused(&data, "a.hdr: there is no such file");
-    assert_refused(&scratch.write("a.hdr", "# Dimensions\n3 4 2 1\n"), "bart transpose");
+    assert_refused(&scratch.write("a.hdr", "# Dimensions\n3 4 1 1 1 2\n"), "bart transpose");
     let huge = Values::Real(ArrayD::from_elem(IxDyn(&[2, 2]), 1e300));
-    assert!(write_cfl(&data.path, &huge).unwrap_err().to_string().contains("single precision"));
+    assert!(write_cfl(&data.path, &huge, &[]).unwrap_err().to_string().contains("single precision"));
 }

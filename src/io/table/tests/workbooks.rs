@@ -25,7 +25,7 @@ fn a_title_a_margin_a_blank_row_and_a_sheet_of_notes_are_passed_over() {
 fn dates_are_text_and_formulas_without_a_value_are_missing() {
     let table = read("sheets.xlsx", Some("odd cells")).unwrap();
     assert_eq!([table.cell(0, 0), table.cell(0, 1)], ["2024-03-01", "TRUE"]);
-    assert!(is_missing(table.cell(0, 2)) && is_missing(table.cell(1, 2)));
+    assert!(is_missing(&table.cell(0, 2)) && is_missing(&table.cell(1, 2)));
 }
 
 #[test]
@@ -39,7 +39,7 @@ fn the_sheets_are_listed_when_the_choice_is_open() {
 #[test]
 fn formulas_that_were_never_computed_are_missing() {
     let table = read("stored/formulas-uncomputed.xlsx", None).unwrap();
-    assert!((0..table.row_count()).all(|row| is_missing(table.cell(row, 1))));
+    assert!((0..table.row_count()).all(|row| is_missing(&table.cell(row, 1))));
     assert_eq!(table.numbers(0, &[0], "").unwrap(), [38.98583984375]);
 }
 
@@ -54,5 +54,5 @@ fn other_formats_are_named() {
     let message = |file| read(file, None).unwrap_err().to_string();
     assert!(message("stored/several.fits").contains("its format is FITS"));
     assert!(message("ramp.npy").contains("its format is NumPy's npy"));
-    assert!(message("stored/table.csv.gz").contains("its format is gzip"));
+    assert!(message("stored/table.csv.xz").contains("its format is xz"));
 }
