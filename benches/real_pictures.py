@@ -26,14 +26,8 @@ from tests.reference.imaging import centred_fourier
 
 KEPT = ROOT / "out" / "real-pictures"
 HALVES = {"held-out": pictures.held_out_pictures, "tuning": pictures.tuning_pictures}
-# As `brwp init` of version 0.1.0 has it.
-TOTAL_VARIATION: Settings = {"prior.kind": "tv", "sampler.particles": 16, "refine.sweeps": 300}
-QUICK_TOTAL_VARIATION: Settings = {
-    "prior.kind": "tv",
-    "sampler.particles": 4,
-    "refine.sweeps": 150,
-    "refine.warmup": 30,
-}
+# Long enough to be scored.
+TOTAL_VARIATION: Settings = {"prior.kind": "tv", "refine.sweeps": 150, "refine.warmup": 30}
 
 Row = dict[str, float]
 
@@ -116,31 +110,28 @@ def kept(name: str, work: Callable[[], Row]) -> Row:
     return dict(json.loads(path.read_text()))
 
 
-def solve(problem: Problem, is_timed: bool) -> dict[str, Row]:
-    """Total variation runs in full where it is timed, and elsewhere only long enough to be scored."""
+def solve(problem: Problem) -> dict[str, Row]:
     acquisition = problem.acquisition
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         works: dict[str, Callable[[], Row]] = {
             "adaptive": lambda: sample(problem, {}, folder),
-            "tv": lambda: sample(problem, TOTAL_VARIATION if is_timed else QUICK_TOTAL_VARIATION, folder),
+            "tv": lambda: sample(problem, TOTAL_VARIATION, folder),
         }
         if acquisition.kind == "mri":
             maps = acquisition.arrays.get("sensitivities")
             works["bart"] = lambda: {"psnr": bart.best_psnr(acquisition.data, maps, problem.psnr, folder)}
-        rows = {method: kept(f"{problem.name}, {method}", work) for method, work in works.items()}
-    return rows | ({"timed": rows["tv"]} if is_timed else {})
+        return {method: kept(f"{problem.name}, {method}", work) for method, work in works.items()}
 
 
 def averaged(label: str, solved: Sequence[dict[str, Row]]) -> dict[str, object]:
-    def mean(method: str, name: str, style: str, among: Sequence[dict[str, Row]] = solved) -> str:
-        values = [rows[method][name] for rows in among if name in rows.get(method, {})]
-        return format(np.mean(values), style) if values and len(values) == len(among) else "–"
+    def mean(method: str, name: str, style: str) -> str:
+        values = [rows[method][name] for rows in solved if name in rows.get(method, {})]
+        return format(np.mean(values), style) if values and len(values) == len(solved) else "–"
 
     def both(name: str, style: str) -> str:
         return f"{mean('adaptive', name, style)} ({mean('tv', name, style)})"
 
-    timed = [rows for rows in solved if "timed" in rows]
     return {
         "problem": label,
         "PSNR, dB": both("psnr", ".1f"),
@@ -149,14 +140,13 @@ def averaged(label: str, solved: Sequence[dict[str, Row]]) -> dict[str, object]:
         "edge cover": both("edge_cover", ".0%"),
         "tracking": both("tracking", ".2f"),
         "interval score": both("interval_score", ".3f"),
-        "seconds": f"{mean('adaptive', 'seconds', '.0f', timed)} ({mean('timed', 'seconds', '.0f', timed)})",
+        "seconds": mean("adaptive", "seconds", ".0f"),
     }
 
 
-def report(problems: Sequence[Problem], timed: Sequence[Problem]) -> None:
-    names = {problem.name for problem in timed}
+def report(problems: Sequence[Problem]) -> None:
     with ProcessPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        solved = list(pool.map(solve, problems, [problem.name in names for problem in problems]))
+        solved = list(pool.map(solve, problems))
     groups: dict[str, list[dict[str, Row]]] = {}
     for problem, rows in zip(problems, solved, strict=True):
         groups.setdefault(problem.task if problem.task in TASKS else problem.name, []).append(rows)
@@ -217,8 +207,7 @@ def main() -> None:
             continue
         print(f"{part}: the adaptive prior, and in brackets total variation\n")
         problems = measured(outside) if part == "measured" else simulated(part, outside)
-        # The second picture of each half is a brain.
-        report(problems, [] if part == "measured" else problems[2 * len(TASKS) : 4 * len(TASKS)])
+        report(problems)
 
 
 if __name__ == "__main__":

@@ -23,11 +23,12 @@ class Regression:
         cells = np.loadtxt(DATA / f"{name}.csv", str, delimiter=",", skiprows=1)
         x, self.is_linear = cells[:, :-1].astype(float), name == "diabetes"
         self.y = cells[:, -1].astype(float) if self.is_linear else (cells[:, -1] == "malignant") * 1.0
+        self.strength = 0.1 if self.is_linear else LOGISTIC_LAMBDA
         self.centres, self.scales = x.mean(0), x.std(0)
         self.x = (x - self.centres) / self.scales
 
     def model(self) -> None:
-        prior = distributions.Laplace(0, 1 / (0.1 if self.is_linear else LOGISTIC_LAMBDA))
+        prior = distributions.Laplace(0, 1 / self.strength)
         slopes = numpyro.sample("slopes", prior.expand([self.x.shape[1]]))
         flat = distributions.ImproperUniform(distributions.constraints.real, (), ())
         predictor = self.x @ slopes + numpyro.sample("intercept", flat)
@@ -49,12 +50,14 @@ class Regression:
             chain.run(key)
             return chain.get_samples()
 
-        def in_file_units(seed: int) -> np.ndarray:
+        def of_seed(seed: int) -> np.ndarray:
             found = sample(jax.random.PRNGKey(seed))
-            slopes = np.asarray(found["slopes"]) / self.scales
-            return np.column_stack([slopes, np.asarray(found["intercept"]) - slopes @ self.centres])
+            return self.in_file_units(np.asarray(found["slopes"]), np.asarray(found["intercept"]))
 
-        return in_file_units
+        return of_seed
+
+    def in_file_units(self, slopes: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
+        return np.column_stack([slopes / self.scales, intercepts - slopes / self.scales @ self.centres])
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from pathlib import Path
 from benches.speed.timing import CPUS
 from tests.harness.program import markdown
 
-PARTS = ["separable", "steps", "tables", "growth"]
+PARTS = ["defaults", "images", "tables", "package", "growth", "steps", "separable"]
 
 parser = argparse.ArgumentParser(prog="python -m benches.speed", description=__doc__)
 parser.add_argument("parts", nargs="*", default=PARTS, help=f"any of {', '.join(PARTS)}")

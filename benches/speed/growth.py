@@ -1,12 +1,12 @@
-"""brwp against itself: more cores, more particles, more pixels, and the share that is not sampling."""
+"""brwp against itself: more cores, more particles, and more pixels."""
 
 from pathlib import Path
 
 from PIL import Image
 
-from benches.speed.timing import ROUNDS, Rows, seconds, spread
+from benches.speed.timing import ROUNDS, Rows, spread
 from tests.harness.costs import peak_memory
-from tests.harness.program import DATA, MAIN_JOB, Result, Settings, call, run
+from tests.harness.program import DATA, MAIN_JOB, Settings, run
 
 FLOW = {"refine.sweeps": 0, "checkpoint.at_end": False}
 
@@ -29,22 +29,21 @@ def measure(folder: Path) -> Rows:
             }
         )
 
-    def overhead() -> float:
-        whole = seconds(
-            lambda: call("run", MAIN_JOB, "--out", out, "--force", "--threads", 1).check_returncode()
-        )
-        return 100 * (1 - Result(out).facts["moving_seconds"] / whole)
-
-    short = {"sampler.iterations": 30, "refine.sweeps": 30}
+    phases: dict[str, Settings] = {
+        "flow": FLOW | {"sampler.iterations": 30},
+        "sweeps": {"sampler.iterations": 0, "sampler.particles": 16, "refine.sweeps": 150},
+    }
     figures: dict[str, list[float]] = {}
     for _ in range(ROUNDS):
-        one, base = loop(short), sized(128, 100)
-        found = {
-            "speed of 2 threads": one / loop(short, threads=2),
-            "speed of 2 ranks": one / loop(short, ranks=2),
+        found = {}
+        for phase, settings in phases.items():
+            one = loop(settings)
+            found[f"{phase}: speed of 2 threads"] = one / loop(settings, threads=2)
+            found[f"{phase}: speed of 2 ranks"] = one / loop(settings, ranks=2)
+        base = sized(128, 100)
+        found |= {
             "time for 10 × the particles": sized(128, 1000) / base,
             "time for 10 × the pixels (405²)": sized(405, 100) / base,
-            "% of the main job not spent sampling": overhead(),
         }
         for name, value in found.items():
             figures.setdefault(name, []).append(value)
