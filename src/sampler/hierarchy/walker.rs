@@ -181,8 +181,7 @@ impl<'a> Walker<'a> {
         let Hierarchy { shrinkage, noise, scale, .. } = self.hierarchy;
         let is_sparse = shrinkage.slab.is_some() && self.surrogate.is_exact && self.surrogate.gram.is_none();
         if !is_first {
-            // Once settled, a sparse sweep moves the noise sd well enough itself.
-            if !is_sparse || self.phase != Phase::Sampling {
+            if !is_sparse {
                 self.draw_noise();
             }
             self.draw_scales();
@@ -232,20 +231,27 @@ impl<'a> Walker<'a> {
 
     /// Given the coefficients.
     fn draw_noise(&mut self) {
-        let Some(prior) = self.hierarchy.noise else { return };
+        if self.hierarchy.noise.is_none() {
+            return;
+        }
         let glm = self.glm;
-        let rows = glm.total_weight();
         let squares = self.point.loss * self.carried.sd.powi(2);
         let products =
             (!self.surrogate.is_exact).then(|| glm.columns().t().dot(&aview1(&self.point.x)).to_vec());
-        let loss = |sd: f64| {
+        self.slice_noise(|sd| {
             products.as_ref().map_or(squares / (sd * sd), |products| glm.loss_of_products(products, sd))
-        };
+        });
+        let x = std::mem::take(&mut self.point.x);
+        self.point = self.evaluate(x, self.carried.sd);
+    }
+
+    /// Given the `loss` at each noise sd. It leaves the point's loss stale.
+    pub(super) fn slice_noise(&mut self, loss: impl Fn(f64) -> f64) {
+        let Some(prior) = self.hierarchy.noise else { return };
+        let rows = self.glm.total_weight();
         let log_density = |sd: f64| prior.log_density(sd) - rows * sd.ln() - loss(sd);
         self.carried.sd =
             slice(self.carried.sd, (3.0 / rows.sqrt()).max(0.05), &mut self.stream, log_density);
-        let x = std::mem::take(&mut self.point.x);
-        self.point = self.evaluate(x, self.carried.sd);
     }
 
     /// Given the coefficients, and under the horseshoe each one's prior sd.
