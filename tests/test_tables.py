@@ -196,3 +196,37 @@ def test_weights_and_groups_go_by_the_names_of_columns_and_factors():
     assert abs(heavy["a"]) > 0.1
     job = init("linear", table, {"prior.kind": "group", "prior.groups": [["arm"], ["quarter", "a"]]}, Path())
     assert "group prior" in output("run", job, "--force")
+
+
+def test_names_over_row_numbers_and_categories_alone_are_a_header():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"class": rng.choice(["1st", "crew"], 60), "survived": rng.choice(["yes", "no"], 60)})
+    frame.to_csv("passengers.csv")
+    assert list(means(run_init("logistic", Path("passengers.csv"), {}, Path()))) == ["class=crew", "intercept"]
+
+
+def test_a_category_stays_one_when_its_repeats_are_in_rows_with_no_target():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"remark": list("abcde") + [None] * 40 + list("abcde") * 3, "x": rng.normal(size=60)})
+    frame["y"] = np.where(np.arange(60) < 45, frame["x"] + rng.normal(size=60), np.nan)
+    frame.to_csv("remarks.csv", index=False)
+    assert "remark=b" in means(run_init("linear", Path("remarks.csv"), {}, Path()))
+
+
+def test_a_target_that_is_mostly_one_value_is_named_and_keeps_its_effect():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(300, 2))
+    y = (x[:, 0] + rng.normal(size=300) > 2.6) * rng.integers(1, 9, 300)
+    x[:, 0] = x[:, 0] > 1.3
+    result = run_init("linear", tables.save(Path("rare.csv"), x, y), {}, Path())
+    assert f"the target is 0 in {np.sum(y == 0)} of 300 rows" in said(result)
+    assert not result["diagnostics/fits"]
+    assert result["summary/mean"][0] > 0.5 * (y[x[:, 0] == 1].mean() - y[x[:, 0] == 0].mean())
+
+
+def test_an_exact_fit_of_all_but_a_few_rows_is_named():
+    x = np.random.default_rng(0).normal(size=(200, 3))
+    y = x[:, 0] + 5.0 * (np.arange(200) < 4)
+    result = run_init("linear", tables.save(Path("copied.csv"), x, y), {}, Path())
+    assert "give the target exactly in most rows" in said(result)
+    assert not result["diagnostics/fits"]

@@ -5,6 +5,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::Summary;
+use super::controls::Controls;
 use super::readings::Readings;
 use crate::likelihood::Detector;
 use crate::math::random::{Purpose, Stream};
@@ -16,6 +17,7 @@ use crate::model::Units;
 pub(crate) struct Derived<'a> {
     pub units: &'a Units,
     pub test: Option<(&'a Readings, &'a dyn Detector)>,
+    pub controls: Option<Controls<'a>>,
 }
 
 /// The posterior means for the held-out measurements.
@@ -24,7 +26,11 @@ pub(crate) struct Predictions {
     pub chances: Vec<f64>,
 }
 
-impl Derived<'_> {
+impl<'a> Derived<'a> {
+    pub(crate) fn nothing(units: &'a Units) -> Self {
+        Self { units, test: None, controls: None }
+    }
+
     pub(super) fn magnitudes(&self) -> usize {
         if self.units.space.is_complex() { self.units.space.points() } else { 0 }
     }

@@ -6,91 +6,24 @@ use ndarray::{Array2, Axis, aview1, concatenate, s};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::convergence::Convergence;
+use super::convergence::{Convergence, MANY_CHAINS};
 use super::derived::Derived;
 use super::histogram::{self, Histogram};
-use super::ogive;
+use super::pool_plan::{PoolPlan, Quantiles};
+use super::sums::Sums;
 use super::thinned::{Spacing, Thinned};
-use super::{Draws, Summary, in_user_units, means_and_sds};
+use super::{Draws, Summary, in_user_units, means_and_sds, ogive};
 use crate::comm::{Dataset, Shards, Team};
 use crate::error::Result;
-use crate::math::blocks::LARGE;
 use crate::math::rows::{flat, flat_mut};
 use crate::math::scratch::{release_spares, scratch};
-use crate::math::stats::{mean, scattered_indices};
-use crate::math::vector::vectorized;
+use crate::math::stats::mean;
 use crate::sampler::StepStatistics;
 
-/// Values stored by default, over all ranks: once for the draws and once for the monitored coordinates.
-const BUDGET: usize = 1 << 22;
-const MOST_MONITORED: usize = 512;
-/// With fewer stored draws than this, quantiles come from a histogram of all sweeps.
-const ENOUGH_FOR_QUANTILES: usize = 8000;
-/// Past this many coordinates that histogram would outweigh all else, and an ogive takes its place.
-const MOST_FOR_HISTOGRAM: usize = 1 << 16;
-/// Under four chains cannot frame a histogram. With fewer stored draws than this, they have an ogive too.
-const FEW_DRAWS: usize = 400;
 /// Values converted to the user's units at a time.
 const BLOCK: usize = 1 << 19;
 /// The names of the thinned records in a checkpoint.
 const RECORDS: [&str; 3] = ["pool_draws", "pool_potentials", "pool_monitor"];
-
-#[derive(Clone)]
-pub(crate) struct PoolPlan {
-    /// The most stored for each chain.
-    pub draws: usize,
-    /// The coordinates that the user sees.
-    dimension: usize,
-    /// The coordinates that convergence is judged by, and the most draws of them kept for each chain.
-    pub monitored: Vec<usize>,
-    monitor_length: usize,
-    quantiles: Quantiles,
-    /// Whether it judges the very draws that it stores, so that ArviZ finds the same in the result.
-    pub judges_stored: bool,
-}
-
-/// Where the quantiles come from.
-#[derive(Clone, Copy, PartialEq)]
-enum Quantiles {
-    StoredDraws,
-    Histogram,
-    Ogive,
-}
-
-impl PoolPlan {
-    pub(crate) fn new(chains: usize, dimension: usize, draws: Option<usize>, prefers_stored: bool) -> Self {
-        let share = BUDGET / chains;
-        let usual_length = (share / 5).clamp(16, (40_000 / chains).clamp(200, 4000));
-        let may_store = prefers_stored && dimension <= MOST_MONITORED;
-        let draws =
-            draws.unwrap_or((share / dimension).clamp(1, if may_store { usual_length } else { 1000 }));
-        let judges_stored = may_store && draws >= usual_length.min(1000);
-        let monitor_length = if judges_stored { draws } else { usual_length };
-        let most = if dimension > MOST_MONITORED { 64 } else { MOST_MONITORED };
-        let monitored = scattered_indices(dimension, (share / monitor_length).clamp(4, most));
-        let quantiles = match chains.saturating_mul(draws) {
-            ENOUGH_FOR_QUANTILES.. => Quantiles::StoredDraws,
-            _ if dimension > MOST_FOR_HISTOGRAM => Quantiles::Ogive,
-            _ if chains >= 4 => Quantiles::Histogram,
-            FEW_DRAWS.. => Quantiles::StoredDraws,
-            _ => Quantiles::Ogive,
-        };
-        Self { draws, dimension, monitored, monitor_length, quantiles, judges_stored }
-    }
-
-    /// Values held for each chain, and values held by each rank.
-    pub(crate) fn footprint(&self, derived: usize, is_judged_midway: bool) -> (f64, f64) {
-        let width = self.dimension + derived;
-        let stored = if self.draws > 1 { self.draws as f64 * self.dimension as f64 } else { 0.0 };
-        let monitor = (1 + usize::from(is_judged_midway)) * self.monitor_length * (self.monitored.len() + 1);
-        let histogram = match self.quantiles {
-            Quantiles::StoredDraws => 0,
-            Quantiles::Histogram => (histogram::WIDTH + 2) * width,
-            Quantiles::Ogive => (ogive::WIDTH + 2) * width,
-        };
-        (stored + (2 * width + monitor) as f64, histogram as f64)
-    }
-}
 
 /// The pool's part of a checkpoint, beside its matrices.
 #[derive(Clone, Serialize, Deserialize)]
@@ -196,7 +129,9 @@ impl Pool {
         self.count += 1;
         let d = derived.units.space.len();
         let width = self.means.ncols();
-        let weight = 1.0 / self.count as f64;
+        let count = self.count;
+        // Many chains have draws to spare.
+        let controls = derived.controls.filter(|_| team.shards.total() < MANY_CHAINS);
         let is_countable = match self.has_ogive {
             true => {
                 self.ogive_draws(team)
@@ -218,19 +153,11 @@ impl Pool {
                 if !rest.is_empty() {
                     derived.write(x, coordinates, rest);
                 }
-                let blocks = user
-                    .par_chunks(LARGE)
-                    .zip(means.par_chunks_mut(LARGE))
-                    .zip(squares.par_chunks_mut(LARGE));
-                blocks.for_each(|((user, means), squares)| {
-                    vectorized!([weight] for ((value, mean), square) in
-                        user.iter().zip(means.iter_mut()).zip(squares.iter_mut())
-                    {
-                        let residual = value - *mean;
-                        *mean += weight * residual;
-                        *square += residual * (value - *mean);
-                    });
-                });
+                let sums = Sums { means, squares, count };
+                let Some(controls) = controls else { return sums.add(user) };
+                let [of_pixels, of_rest] = sums.split_at(d);
+                of_pixels.add_controlled(coordinates, &controls.at(x));
+                of_rest.add(rest);
             });
             match self.histogram.as_mut().filter(|_| is_countable) {
                 Some(histogram) if self.has_ogive => ogive::add(histogram, &user),
@@ -269,7 +196,8 @@ impl Pool {
         let chains = team.shards.total() as f64;
         let count = self.count as f64;
         let [centres, mut scatter] = means_and_sds(team, self.means.slice(s![.., columns.clone()]));
-        let within = team.map_columns(self.squares.slice(s![.., columns]), |squares| [mean(squares)]);
+        let within =
+            team.map_columns(self.squares.slice(s![.., columns]), |squares| [mean(squares).max(0.0)]);
         let sd = |(scatter, within): (&f64, &f64)| {
             ((chains * within + count * (chains - 1.0) * scatter * scatter) / (chains * count - 1.0).max(1.0))
                 .sqrt()

@@ -126,6 +126,31 @@ impl Residuals {
     }
 }
 
+/// Student-t noise would fit the rows that share a value, and pass over the rest.
+pub(crate) fn ties(targets: &[f64]) -> Option<Misfit> {
+    let middle = median(targets.iter().copied());
+    let tied = targets.iter().filter(|&&target| target == middle).count();
+    (2 * tied > targets.len()).then(|| {
+        Misfit::new(
+            format!(
+                "the target is {middle} in {tied} of {} rows, which continuous noise would not give",
+                targets.len()
+            ),
+            "use kind = \"logistic\" for two classes, or \"poisson\" for counts",
+        )
+    })
+}
+
+/// Of a sampled noise sd that has sunk to the `floor` of its prior.
+pub(crate) fn vanished_noise(sd: f64, floor: f64) -> Option<Misfit> {
+    (sd < 3.0 * floor).then(|| {
+        Misfit::new(
+            "the predictors give the target exactly in most rows, so there is no noise to measure",
+            "list the columns that it was computed from in model.exclude",
+        )
+    })
+}
+
 /// By Pearson's statistic at the likeliest coefficients, found by reweighted least squares.
 pub(crate) fn overdispersion(rows: &Rows, assumed: f64) -> Option<Misfit> {
     if !is_checkable(rows) {

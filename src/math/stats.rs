@@ -25,8 +25,14 @@ pub(crate) fn quantile_of_sorted(sorted: &[f64], p: f64) -> f64 {
 
 pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, p: f64) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
-    sort(&mut values);
-    if values.is_empty() { f64::NAN } else { quantile_of_sorted(&values, p) }
+    let Some(last) = values.len().checked_sub(1) else { return f64::NAN };
+    // Only the two values about the quantile need to be in their places.
+    let below = (p * last as f64) as usize;
+    let above = values.select_nth_unstable_by(below, f64::total_cmp).2;
+    if !above.is_empty() {
+        above.select_nth_unstable_by(0, f64::total_cmp);
+    }
+    quantile_of_sorted(&values, p)
 }
 
 pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {

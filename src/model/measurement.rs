@@ -13,6 +13,8 @@ use crate::operator::{Composition, Operator, Wavelet};
 /// The values of an image that single precision can hold, and the most that they may be over the sd of a step.
 const SINGLE_RANGE: std::ops::Range<f64> = 1e-25..1e25;
 const SINGLE_SPAN: f64 = 1e5;
+/// Over the norm bound. Below it a gain may be all rounding.
+const LEAST_GAIN: f64 = 1e-6;
 
 pub(crate) struct Measurement {
     operator: Composition,
@@ -35,6 +37,7 @@ pub(crate) struct Measurement {
     crowding: f64,
     /// Aᵀz and the size of a typical pixel, found when first needed.
     projected: OnceLock<(Vec<f64>, f64)>,
+    column_gains: OnceLock<Vec<(usize, f64)>>,
 }
 
 /// The one measurement that sees a pixel.
@@ -64,6 +67,7 @@ impl Measurement {
             norm_squared: OnceLock::new(),
             anchors: 0,
             crowding: 1.0,
+            column_gains: OnceLock::new(),
             projected: OnceLock::new(),
         }
     }
@@ -219,6 +223,17 @@ impl Measurement {
         let both: (Vec<f64>, Vec<f64>) =
             self.sightings().into_iter().map(|seen| seen.map_or((0.0, 0.0), of)).unzip();
         both.into()
+    }
+
+    /// AᵀA's diagonal, as the lengths and values of its runs. Unless A is pointwise, each band has only about its mean.
+    pub(crate) fn column_gains(&self, wavelet: Option<&Wavelet>) -> &[(usize, f64)] {
+        let measure = || {
+            let least = LEAST_GAIN * self.operator.norm_bound();
+            let runs =
+                self.operator.normal_diagonal(&wavelet.map_or(vec![self.dimension()], Wavelet::band_lens));
+            runs.into_iter().map(|(len, gain)| (len, gain.max(least))).collect::<Vec<_>>()
+        };
+        computed_once(&self.column_gains, measure).as_slice()
     }
 
     /// A diagonal that about bounds the loss's Hessian near the guess. For a positive A it follows the light that each

@@ -124,8 +124,9 @@ impl Units {
 
     /// An image's pixels, margins and all, as planes.
     pub(crate) fn to_scene(&self, x: &[f64]) -> Scratch {
-        let mut scene = scratch_copy(x);
-        self.wavelet().iter().for_each(|wavelet| wavelet.apply(x, &mut scene));
+        let Some(wavelet) = self.wavelet() else { return scratch_copy(x) };
+        let mut scene = scratch(x.len());
+        wavelet.apply(x, &mut scene);
         scene
     }
 
@@ -155,6 +156,13 @@ impl Units {
         user.iter_mut()
             .zip(&self.bounds)
             .for_each(|(value, &(lower, upper))| *value = value.clamp(lower, upper));
+    }
+
+    /// Of an image whose coordinates are independent. Any wavelet must be Haar's, and no frame may have an overlay.
+    pub(crate) fn variances_to_user(&self, variances: &[f64], user: &mut [f64]) {
+        let of_pixels = self.wavelet().map(|wavelet| wavelet.pixel_variances(variances));
+        let planes = of_pixels.as_deref().unwrap_or(variances);
+        Self::image(self.space.clone(), None).framed(self.frame.clone()).to_user(planes, user);
     }
 
     pub(crate) fn to_sampled(&self, user: &[f64], x: &mut [f64]) {

@@ -23,6 +23,10 @@ impl<A: Operator> Operator for IsometricAdjoint<A> {
         self.0.apply(y, x);
     }
 
+    fn is_even(&self) -> bool {
+        self.0.is_even()
+    }
+
     fn norm_bound(&self) -> f64 {
         1.0
     }

@@ -1,8 +1,9 @@
 //! Operators applied one after another.
 
 use super::{AuxiliaryNoise, Operator, add_noisy_adjoint_of_zeros};
-use crate::math::random::Stream;
+use crate::math::random::{Purpose, Stream};
 use crate::math::scratch::{Scratch, scratch};
+use crate::math::vector::dot;
 
 pub(crate) struct Composition {
     input_len: usize,
@@ -25,6 +26,29 @@ impl Composition {
         self.input_len = stage.input_len();
         self.stages.insert(0, Box::new(stage));
         self
+    }
+
+    /// AᵀA's diagonal, as the lengths and values of its runs. It is exact if A is pointwise. Otherwise the runs are the
+    /// `bands`, which repeat, and each has about its mean (Hutchinson 1989).
+    pub(crate) fn normal_diagonal(&self, bands: &[usize]) -> Vec<(usize, f64)> {
+        let [mut probe, mut product] = [self.input_len; 2].map(scratch);
+        if self.is_pointwise() {
+            probe.fill(1.0);
+            self.normal(&probe, &mut product);
+            return product.chunk_by(|a, b| a == b).map(|run| (run.len(), run[0])).collect();
+        }
+        let mut bulk = Stream::new(0, Purpose::Probe, 0, 0).bulk();
+        let mut first = 0;
+        let of_band = |&len: &usize| {
+            let band = first..first + len;
+            first += len;
+            probe.fill(0.0);
+            bulk.fill_single_normal(&mut probe[band.clone()]);
+            self.fast_normal(&probe, &mut product);
+            let probed = &probe[band.clone()];
+            (len, dot(probed, &product[band]) / dot(probed, probed))
+        };
+        bands.iter().map(of_band).collect::<Vec<_>>().repeat(self.input_len / bands.iter().sum::<usize>())
     }
 
     /// The longest vector on the way, as a measure of cost.
@@ -110,6 +134,10 @@ impl Operator for Composition {
 
     fn is_pointwise(&self) -> bool {
         self.stages.iter().all(|stage| stage.is_pointwise())
+    }
+
+    fn is_even(&self) -> bool {
+        self.stages.iter().all(|stage| stage.is_even())
     }
 }
 

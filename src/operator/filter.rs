@@ -61,6 +61,10 @@ impl Operator for Filter {
         self.exact.noisy_adjoint(y, sd, stream, x);
     }
 
+    fn is_even(&self) -> bool {
+        true
+    }
+
     fn is_fast_in_single_precision(&self) -> bool {
         (1e-20..1e20).contains(&self.norm_bound())
     }

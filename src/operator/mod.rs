@@ -7,6 +7,7 @@ mod differences;
 mod filter;
 mod foreign;
 mod fourier;
+mod haar;
 mod nufft;
 mod pointwise;
 mod sense;
@@ -90,6 +91,11 @@ pub(crate) trait Operator: Send + Sync {
 
     /// Whether it only drops and scales entries.
     fn is_pointwise(&self) -> bool {
+        false
+    }
+
+    /// Whether it treats all places alike, so that no entry of AᵀA's diagonal is far above the mean.
+    fn is_even(&self) -> bool {
         false
     }
 }

@@ -125,6 +125,10 @@ impl Operator for Select {
         });
     }
 
+    fn is_even(&self) -> bool {
+        self.kept.len() >= self.dropped.len()
+    }
+
     fn normal(&self, x: &[f64], out: &mut [f64]) {
         copy(out, x);
         self.dropped.iter().for_each(|&entry| out[entry as usize] = 0.0);

@@ -242,6 +242,10 @@ impl Operator for Sense {
         self.add_shortfall(sd * self.transforms[0].norm_bound().sqrt(), stream, x);
     }
 
+    fn is_even(&self) -> bool {
+        self.maps.sets == 1 && self.anchors.is_empty() && self.shortfall.diagonal.is_empty()
+    }
+
     fn is_fast_in_single_precision(&self) -> bool {
         self.tiled.is_some()
     }

@@ -8,9 +8,9 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::{AuxiliaryNoise, Isometry, Operator, Space};
+use super::{AuxiliaryNoise, Isometry, Operator, Space, haar};
 use crate::math::blocks::{copy, in_blocks, transpose};
-use crate::math::scratch::scratch;
+use crate::math::scratch::{Scratch, scratch, scratch_copy};
 use crate::math::vector::vectorized;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -71,14 +71,29 @@ impl Wavelet {
         lens
     }
 
+    pub(crate) fn is_haar(&self) -> bool {
+        self.family == WaveletFamily::Haar
+    }
+
+    /// If Haar coefficients are independent and have these variances. Longer filters overlap, and their squares would
+    /// not cascade.
+    pub(crate) fn pixel_variances(&self, variances: &[f64]) -> Scratch {
+        assert!(self.is_haar());
+        let mut pixels = scratch(variances.len());
+        Filters { low: [0.5; 2], high: [0.5; 2] }.pyramids(
+            Direction::Synthesis,
+            self,
+            variances,
+            &mut pixels,
+        );
+        pixels
+    }
+
     fn transform(&self, direction: Direction, from: &[f64], to: &mut [f64]) {
-        copy(to, from);
-        for plane in to.chunks_exact_mut(self.space.points()) {
-            match self.family {
-                WaveletFamily::Haar => Filters::new(HAAR).pyramid(direction, &self.levels, plane),
-                WaveletFamily::Db2 => Filters::new(DB2).pyramid(direction, &self.levels, plane),
-                WaveletFamily::Db4 => Filters::new(DB4).pyramid(direction, &self.levels, plane),
-            }
+        match self.family {
+            WaveletFamily::Haar => Filters::new(HAAR).pyramids(direction, self, from, to),
+            WaveletFamily::Db2 => Filters::new(DB2).pyramids(direction, self, from, to),
+            WaveletFamily::Db4 => Filters::new(DB4).pyramids(direction, self, from, to),
         }
     }
 }
@@ -102,22 +117,36 @@ impl<const TAPS: usize> Filters<TAPS> {
         }
     }
 
-    fn pyramid(&self, direction: Direction, levels: &[Vec<usize>], image: &mut [f64]) {
-        let mut room = scratch(image.len());
-        let mut level = |extents: &Vec<usize>| {
-            let len = extents.iter().product();
-            let [band, room] = [&mut image[..len], &mut room[..len]];
-            if direction == Direction::Analysis {
-                copy(room, band);
-                self.analyse(extents, room, band);
-            } else {
-                self.synthesise(extents, band, room);
-                copy(band, room);
+    fn pyramids(&self, direction: Direction, wavelet: &Wavelet, from: &[f64], to: &mut [f64]) {
+        let points = wavelet.space.points();
+        for (from, to) in from.chunks_exact(points).zip(to.chunks_exact_mut(points)) {
+            match direction {
+                Direction::Analysis => self.descend(&wavelet.levels, from, to),
+                Direction::Synthesis => self.ascend(&wavelet.levels, from, to),
             }
-        };
-        match direction {
-            Direction::Analysis => levels.iter().for_each(&mut level),
-            Direction::Synthesis => levels.iter().rev().for_each(&mut level),
+        }
+    }
+
+    fn descend(&self, levels: &[Vec<usize>], image: &[f64], bands: &mut [f64]) {
+        let [extents, coarser @ ..] = levels else { return copy(bands, image) };
+        if !haar::analyse(&self.low, &self.high, extents, image, bands) {
+            self.analyse(extents, &mut scratch_copy(image), bands);
+        }
+        if let Some(next) = coarser.first() {
+            let coarse = &mut bands[..next.iter().product()];
+            self.descend(coarser, &scratch_copy(coarse), coarse);
+        }
+    }
+
+    fn ascend(&self, levels: &[Vec<usize>], bands: &[f64], image: &mut [f64]) {
+        let [extents, coarser @ ..] = levels else { return copy(image, bands) };
+        let (deeper, details) = bands.split_at(extents.iter().map(|len| len.div_ceil(2)).product());
+        let mut room = scratch(bands.len());
+        let (coarse, rest) = room.split_at_mut(deeper.len());
+        self.ascend(coarser, deeper, coarse);
+        if !haar::synthesise(&self.low, &self.high, extents, [coarse, details], image) {
+            copy(rest, details);
+            self.synthesise(extents, &mut room, image);
         }
     }
 
@@ -242,11 +271,54 @@ impl Operator for Wavelet {
         self.transform(Direction::Analysis, y, x);
     }
 
+    fn is_even(&self) -> bool {
+        true
+    }
+
     fn norm_bound(&self) -> f64 {
         1.0
     }
 
     fn auxiliary_noise(&self) -> Option<&dyn AuxiliaryNoise> {
         Some(&Isometry)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::random::test_normals;
+
+    #[test]
+    fn the_single_pass_has_the_bits_of_the_general_ones() {
+        let filters = Filters::new(HAAR);
+        for extents in [[8, 4], [24, 36], [64, 20], [400, 332]] {
+            let wavelet = Wavelet::new(&Space::spatial(&extents), WaveletFamily::Haar, 1);
+            let values = test_normals(1, wavelet.input_len());
+            let [mut found, mut general] = [(); 2].map(|()| vec![0.0; values.len()]);
+            wavelet.adjoint(&values, &mut found);
+            filters.analyse(&extents, &mut values.clone(), &mut general);
+            assert_eq!(found, general);
+            wavelet.apply(&values, &mut found);
+            filters.synthesise(&extents, &mut values.clone(), &mut general);
+            assert_eq!(found, general);
+        }
+    }
+
+    #[test]
+    fn pixel_variances_are_the_squared_atoms_weighted() {
+        for extents in [&[16, 8][..], &[7, 10], &[4, 5, 6]] {
+            let wavelet = Wavelet::new(&Space::spatial(extents), WaveletFamily::Haar, 2);
+            let len = wavelet.input_len();
+            let variances: Vec<f64> = test_normals(2, len).into_iter().map(f64::exp).collect();
+            for (pixel, found) in wavelet.pixel_variances(&variances).iter().enumerate() {
+                let [mut point, mut atoms] = [(); 2].map(|()| vec![0.0; len]);
+                point[pixel] = 1.0;
+                wavelet.adjoint(&point, &mut atoms);
+                let exact: f64 =
+                    atoms.iter().zip(&variances).map(|(atom, variance)| atom * atom * variance).sum();
+                assert!((found - exact).abs() < 1e-12);
+            }
+        }
     }
 }

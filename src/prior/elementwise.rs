@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::estimator::Rates;
 use super::scale_mixture::laplace_precision;
-use super::{Bounds, Estimator, Prior, ScaleMixture, Term, Tilted};
+use super::{Bounds, Estimator, Prior, ScaleMixture, SteinKernel, Term, Tilted};
 use crate::math::blocks::in_blocks;
 use crate::math::random::{Random, Stream};
 use crate::math::scratch::scratch;
@@ -70,7 +70,7 @@ impl Elementwise {
         }
     }
 
-    fn runs(&self) -> impl Iterator<Item = (Term, Range<usize>)> {
+    pub(super) fn runs(&self) -> impl Iterator<Item = (Term, Range<usize>)> {
         self.terms.iter().zip(self.edges.windows(2)).map(|(&term, edges)| (term, edges[0]..edges[1]))
     }
 
@@ -213,6 +213,10 @@ impl Prior for Elementwise {
 
     fn scale_mixture(&self) -> Option<&dyn ScaleMixture> {
         self.terms.iter().all(|term| term.centre == 0.0).then_some(self)
+    }
+
+    fn stein_kernel(&self) -> Option<&dyn SteinKernel> {
+        (!self.is_bounded).then_some(self)
     }
 }
 

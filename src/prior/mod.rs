@@ -8,6 +8,7 @@ mod graph;
 mod group;
 mod roughness;
 mod scale_mixture;
+mod stein;
 mod term;
 #[cfg(test)]
 mod tests;
@@ -21,6 +22,7 @@ pub(crate) use estimator::{Estimator, SETTLED};
 pub(crate) use graph::{Graph, Lag, add_degrees};
 pub(crate) use group::GroupLasso;
 pub(crate) use scale_mixture::{ScaleMixture, laplace_precision};
+pub(crate) use stein::{Sites, SteinKernel};
 pub(crate) use term::Term;
 pub(crate) use tilted::Tilted;
 pub(crate) use total_variation::TotalVariation;
@@ -93,6 +95,11 @@ pub(crate) trait Prior: Send + Sync {
 
     /// Present if exp(−βg) is a mixture of Gaussians about zero, apart from any bounds.
     fn scale_mixture(&self) -> Option<&dyn ScaleMixture> {
+        None
+    }
+
+    /// Present if it can take the chance out of each coordinate of a draw.
+    fn stein_kernel(&self) -> Option<&dyn SteinKernel> {
         None
     }
 }

@@ -2,7 +2,7 @@
 
 use super::estimator::Rates;
 use super::scale_mixture::laplace_precision;
-use super::{Estimator, Graph, Lag, Prior, ScaleMixture, Term};
+use super::{Estimator, Graph, Lag, Prior, ScaleMixture, SteinKernel, Term};
 use crate::math::blocks::copy;
 use crate::math::random::Random;
 use crate::math::scratch::{Scratch, scratch};
@@ -110,6 +110,10 @@ impl Prior for TotalVariation {
     }
 
     fn scale_mixture(&self) -> Option<&dyn ScaleMixture> {
+        Some(self)
+    }
+
+    fn stein_kernel(&self) -> Option<&dyn SteinKernel> {
         Some(self)
     }
 }

@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, ArrayD};
 
+use crate::analysis::controls::Controls;
 use crate::analysis::derived::Derived;
 use crate::analysis::readings::{Layout, Readings};
 use crate::model::{Frame, Measurement, Model, Response, Rows, Units};
@@ -68,7 +69,11 @@ impl Problem {
 
     pub(crate) fn derived(&self) -> Derived<'_> {
         let test = self.image().and_then(|data| data.test.as_ref());
-        Derived { units: &self.units, test: test.zip(self.target.model.data_term().map(Measurement::family)) }
+        Derived {
+            units: &self.units,
+            test: test.zip(self.target.model.data_term().map(Measurement::family)),
+            controls: Controls::of(&self.target, &self.units),
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use super::decisions::Decisions;
 use super::parts::{DataFit, Form, Scales, Subject};
 use super::table::split;
 use crate::error::{Error, Result};
-use crate::fit::table::{Residuals, overdispersion, separates, separation};
+use crate::fit::table::{Residuals, overdispersion, separates, separation, ties};
 use crate::fit::{Misfit, rounded};
 use crate::io::fault::{listed, quoted};
 use crate::likelihood::{Bernoulli, Counts, Gaussian, Student};
@@ -138,8 +138,11 @@ impl Design<'_> {
             decisions
                 .misfits
                 .extend(noise_sd.is_none_or(|sd| sd < residuals.least_noise_sd(spread)).then_some(misfit));
-        } else if !is_student {
-            decisions.misfits.extend(residuals.outliers().or_else(|| residuals.understated_noise(noise_sd?)));
+        } else if is_student {
+            decisions.misfits.extend(ties(&targets));
+        } else {
+            let outliers = residuals.outliers().map(|outliers| ties(&targets).unwrap_or(outliers));
+            decisions.misfits.extend(outliers.or_else(|| residuals.understated_noise(noise_sd?)));
         }
         // Outliers must not widen the priors of a model that is there to ignore them.
         let robust = 1.4826 * median(targets.iter().map(|target| (target - middle).abs()));

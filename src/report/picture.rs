@@ -9,6 +9,8 @@ use crate::math::stats::quantile;
 
 /// Between planes, and for a slice that failed.
 const BLANK: [u8; 3] = [225; 3];
+/// Steps along a palette.
+const SHADES: usize = 255;
 
 #[derive(Clone, Copy)]
 pub(super) enum Palette {
@@ -59,9 +61,14 @@ impl Colours {
         } else {
             (3, ExtendedColorType::Rgb8)
         };
+        let shades: Vec<[u8; 3]> = (0..=SHADES).map(|shade| self.at(shade as f64 / SHADES as f64)).collect();
+        let colour = |share: f64| match share.is_nan() {
+            true => self.at(share),
+            false => shades[(share.clamp(0.0, 1.0) * SHADES as f64 + 0.5) as usize],
+        };
         let pixels: Vec<u8> = values
             .iter()
-            .map(|value| if value.is_nan() { BLANK } else { self.at((value - low) / (high - low)) })
+            .map(|value| if value.is_nan() { BLANK } else { colour((value - low) / (high - low)) })
             .flat_map(|colour| colour.into_iter().take(channels))
             .collect();
         PngEncoder::new(&mut bytes)

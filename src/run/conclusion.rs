@@ -111,6 +111,7 @@ impl Conclusion {
         if let Some((predictions, (test, _))) = predictions.zip(derived.test) {
             appraisal.score_held_out(&predictions, &test.data);
         }
+        appraisal.misfits.extend(values.misfit(problem));
         // A fault that the data showed by themselves is the likelier cause of what the residuals show.
         let found = if record.misfits.is_empty() { &appraisal.misfits[..] } else { &[] };
         let misfits = [&record.misfits[..], found].concat();

@@ -11,7 +11,7 @@ use super::progress::{Phase, Progress};
 use crate::analysis::convergence::{Convergence, MANY_CHAINS};
 use crate::analysis::derived::Derived;
 use crate::analysis::trace::Trace;
-use crate::analysis::{Pool, health, in_user_units, means_and_sds};
+use crate::analysis::{MOST_MONITORED, Pool, health, in_user_units, means_and_sds};
 use crate::comm::{Comm, Shards, Team};
 use crate::error::Result;
 use crate::job::{Identity, Job};
@@ -197,7 +197,7 @@ impl State {
         let pooled = self.metadata.sweeps.saturating_sub(self.metadata.warmup);
         let fewest = FEWEST_POOLED / if team.shards.total() >= MANY_CHAINS { 4 } else { 1 };
         // For a small table a look costs as much as the sweeps, so it looks less often.
-        let looks_a_doubling = if problem.target.dimension() > 512 { 8 } else { 4 };
+        let looks_a_doubling = if problem.target.dimension() > MOST_MONITORED { 8 } else { 4 };
         let is_due = pooled >= fewest && pooled.is_multiple_of((1 << pooled.ilog2()) / looks_a_doubling);
         let Some((pool, ensemble)) = self.pool.as_mut().zip(self.ensemble.as_ref()).filter(|_| is_due) else {
             return false;
@@ -284,7 +284,8 @@ impl State {
         let Some((mut values, hierarchy)) = values else {
             return pool.observe(step.team, x, problem.derived(), sweep);
         };
-        let derived = Derived { units: &Units::plain(values.ncols()), test: None };
+        let units = Units::plain(values.ncols());
+        let derived = Derived::nothing(&units);
         value_pool
             .get_or_insert_with(|| {
                 Pool::new(&refinement.value_pool(plan.particles, hierarchy), step.team, &values, derived)

@@ -7,7 +7,8 @@ use crate::analysis::convergence::Convergence;
 use crate::analysis::derived::Derived;
 use crate::analysis::{Draws, Pool, Pooled, holdout};
 use crate::comm::Team;
-use crate::fit::table::{classifies_all, separation};
+use crate::fit::Misfit;
+use crate::fit::table::{classifies_all, separation, vanished_noise};
 use crate::job::Job;
 use crate::math::rows::rows;
 use crate::math::scratch::scratch;
@@ -39,7 +40,8 @@ impl SampledValues {
         else {
             return Self::default();
         };
-        let derived = Derived { units: &Units::plain(last.ncols()), test: None };
+        let units = Units::plain(last.ncols());
+        let derived = Derived::nothing(&units);
         let pool = pool.unwrap_or_else(|| {
             Pool::new(&refinement.value_pool(plan.particles, hierarchy), team, &last, derived)
         });
@@ -50,6 +52,11 @@ impl SampledValues {
     /// Of each stored draw.
     pub(super) fn noise_sds(&self) -> Option<Vec<f64>> {
         self.names.iter().position(|&name| name == "noise_sd").map(|place| self.draws.column(place).to_vec())
+    }
+
+    pub(super) fn misfit(&self, problem: &Problem) -> Option<Misfit> {
+        let prior = problem.hierarchy.as_ref()?.noise?;
+        vanished_noise(self.means[self.names.iter().position(|&name| name == "noise_sd")?], prior.floor)
     }
 
     /// Turns a hierarchy's losses into f + g at the values' means, so that any point can be compared with them.

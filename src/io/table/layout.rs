@@ -70,6 +70,7 @@ pub(super) fn find_layout(raw: &CellRows, has_header: Option<bool>, is_spaced: b
     }
     let is_header = match has_header {
         Some(stated) => stated,
+        None if survey.heads_row_names(first) => true,
         None => survey.is_numeric_header(first)?,
     };
     Ok(Layout { header: is_header.then_some(first), first_data: first + usize::from(is_header), width })
@@ -168,14 +169,25 @@ impl<'a> Survey<'a> {
         (first..=last).rev().max_by_key(merit).unwrap_or(last)
     }
 
+    fn recurs(&self, row: usize, column: usize) -> bool {
+        let raw = self.raw;
+        let name = raw.cell(row, column);
+        !is_missing(name)
+            && (row + 1..raw.len().min(SAMPLE_ROWS)).any(|below| raw.cell(below, column) == name)
+    }
+
     /// With no numeric column to go by, names are the cells that do not come again below.
     fn heads_text_columns(&self, row: usize) -> bool {
+        !(0..self.raw.width(row)).all(|column| self.recurs(row, column))
+    }
+
+    /// R and pandas leave the corner above their row numbers empty. No other column need hold numbers.
+    fn heads_row_names(&self, row: usize) -> bool {
         let raw = self.raw;
-        let recurs = |(column, name): (usize, &str)| {
-            !is_missing(name)
-                && (row + 1..raw.len().min(SAMPLE_ROWS)).any(|below| raw.cell(below, column) == name)
-        };
-        !raw.cells(row).enumerate().all(recurs)
+        raw.width(row) > 1
+            && raw.cell(row, 0).is_empty()
+            && (1..raw.width(row)).all(|column| is_text(raw.cell(row, column)) && !self.recurs(row, column))
+            && (row + 1..raw.len().min(SAMPLE_ROWS)).all(|below| !raw.cell(below, 0).is_empty())
     }
 
     /// Decides on a first row that is mostly numbers: years, wavelengths or pandas' 0, 1, 2 may be names.

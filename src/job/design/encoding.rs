@@ -83,7 +83,13 @@ impl Predictor {
         }
         let (mut levels, spellings) = distinct_levels(table, column, &filled);
         let count = levels.len();
-        let is_identifier = !is_categorical && is_identifier(count, filled.len());
+        // Rows that were dropped also show whether its texts come again.
+        let is_so_in_all_rows = || {
+            let all: Vec<usize> =
+                (0..table.row_count()).filter(|&row| !table.is_missing(row, column)).collect();
+            is_identifier(distinct_levels(table, column, &all).0.len(), all.len())
+        };
+        let is_identifier = !is_categorical && is_identifier(count, filled.len()) && is_so_in_all_rows();
         if is_identifier && content == Content::Quantities {
             table.numbers(column, &filled, EXCLUDE_CURE)?;
         }
