@@ -58,7 +58,9 @@ def test_summaries_agree_with_many_draws_and_beat_a_few(case):
 
 def test_denoising_under_the_elastic_net_matches_quadrature():
     prior = {"prior.kind": "elastic-net", "prior.lambda": 40, "prior.ridge": 300, "prior.basis": "pixel"}
-    result = sampled({"model.kind": "image", "model.observed": "picture.npy", "sampler.beta": 1.5} | prior, 200)
+    result = sampled(
+        {"model.kind": "image", "model.observed": "picture.npy", "sampler.beta": 1.5} | prior, 200
+    )
     grid = np.linspace(-0.3, 1.2, 15_001)[:, None]
     potential = (grid - np.load("picture.npy").ravel()) ** 2 / (2 * NOISE**2) + 40 * abs(grid) + 150 * grid**2
     weights = np.exp(-1.5 * (potential - potential.min(0)))

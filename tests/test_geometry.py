@@ -1,5 +1,6 @@
 """Trajectories and volumes: exact under every image prior, the same on any threads, and through NIfTI."""
 
+from itertools import product
 from pathlib import Path
 
 import nibabel
@@ -42,6 +43,14 @@ def radial(rng):
     return scanned(spokes(3, 4).reshape(-1, 2), (4, 4), rng)
 
 
+def radial_with_scatter(rng):
+    keys, a, z, shape = radial(rng)
+    rings = np.linalg.norm(np.load("positions.npy"), axis=1).astype(int)
+    powers = np.array([np.mean(z.reshape(4, -1)[:, rings == ring] ** 2) - SD**2 for ring in rings])
+    gains = np.tile(SD / np.sqrt(SD**2 + powers.clip(0)), 4)
+    return keys | {"model.scatter": 1}, gains[:, None] * a, gains * z, shape
+
+
 def scattered_in_a_volume(rng):
     return scanned(rng.normal(0, 0.7, (10, 3)), (2, 4, 2), rng)
 
@@ -66,8 +75,13 @@ def blurred_volume(rng):
     return keys, matrix, z, shape
 
 
-@pytest.mark.parametrize("prior", PRIORS)
-@pytest.mark.parametrize("problem", [radial, scattered_in_a_volume, cartesian_volume, blurred_volume])
+@pytest.mark.parametrize(
+    ("problem", "prior"),
+    [
+        *product([radial, scattered_in_a_volume, cartesian_volume, blurred_volume], PRIORS),
+        (radial_with_scatter, "tv"),
+    ],
+)
 def test_means_and_sds_match_a_dense_sampler(problem, prior):
     rng = np.random.default_rng(1)
     keys, a, z, shape = problem(rng)

@@ -200,14 +200,21 @@ def test_weights_and_groups_go_by_the_names_of_columns_and_factors():
 
 def test_names_over_row_numbers_and_categories_alone_are_a_header():
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"class": rng.choice(["1st", "crew"], 60), "survived": rng.choice(["yes", "no"], 60)})
+    frame = pd.DataFrame(
+        {"class": rng.choice(["1st", "crew"], 60), "survived": rng.choice(["yes", "no"], 60)}
+    )
     frame.to_csv("passengers.csv")
-    assert list(means(run_init("logistic", Path("passengers.csv"), {}, Path()))) == ["class=crew", "intercept"]
+    assert list(means(run_init("logistic", Path("passengers.csv"), {}, Path()))) == [
+        "class=crew",
+        "intercept",
+    ]
 
 
 def test_a_category_stays_one_when_its_repeats_are_in_rows_with_no_target():
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"remark": list("abcde") + [None] * 40 + list("abcde") * 3, "x": rng.normal(size=60)})
+    frame = pd.DataFrame(
+        {"remark": list("abcde") + [None] * 40 + list("abcde") * 3, "x": rng.normal(size=60)}
+    )
     frame["y"] = np.where(np.arange(60) < 45, frame["x"] + rng.normal(size=60), np.nan)
     frame.to_csv("remarks.csv", index=False)
     assert "remark=b" in means(run_init("linear", Path("remarks.csv"), {}, Path()))

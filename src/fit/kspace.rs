@@ -1,6 +1,6 @@
 //! What k-space says against its model before any sampling.
 
-use super::Misfit;
+use super::misfit::{Misfit, percent, rounded};
 use crate::math::stats::{median, quantile};
 use crate::model::mri::{Centre, Espirit, Scan};
 use crate::operator::{AxisName, place_in_words, ravel, unravel};
@@ -59,6 +59,25 @@ pub(crate) fn spikes(scan: &Scan) -> Vec<usize> {
         !is_paired && powers[place] > doubt * SPIKE * rival
     };
     (0..powers.len()).filter(is_spike).collect()
+}
+
+/// Of samples on a trajectory, beyond the share that the job has `allowed` for.
+pub(crate) fn disagreement(scan: &Scan, sd: f64, allowed: f64, is_corrected: bool) -> Vec<Misfit> {
+    let Some(share) = scan.scatter(sd).filter(|&share| share > 2.0 * allowed).map(rounded) else {
+        return Vec::new();
+    };
+    let delayed = (!is_corrected && scan.delays().is_some()).then(|| {
+        let cause = "the samples show gradient delays";
+        Misfit::new(cause, "set model.correct_delays = true").mended_by("model.correct_delays", true)
+    });
+    let cause = format!(
+        "where the trajectory crosses itself the samples disagree by {} of their size",
+        percent(share)
+    );
+    let cure = format!(
+        "check model.trajectory and that model.shape holds the whole body, or set model.scatter = {share}"
+    );
+    delayed.into_iter().chain([Misfit::new(cause, cure).mended_by("model.scatter", share)]).collect()
 }
 
 /// `sd` is the noise's, and `is_robust` whether its tails are heavy.

@@ -202,7 +202,7 @@ impl Scores<'_> {
             let cause = format!(
                 "the coils' noise is not white: their residuals differ in size {ratio:.1} times, and are correlated by up to {correlation:.2}"
             );
-            Misfit::new(cause, "set model.whiten = true or give model.noise_scan, or check model.sensitivities")
+            Misfit::new(cause, "give model.noise_scan, or check model.sensitivities and that model.whiten is true")
         })
     }
 }

@@ -60,6 +60,8 @@ pub(crate) struct Nufft {
     fourier: Fourier,
     /// Depth, row and column frequency of each sample, in cycles per field of view.
     positions: Vec<[f64; 3]>,
+    /// What each sample is multiplied by.
+    gains: Vec<f64>,
     /// For each sample, those along each axis of the image.
     taps: Vec<Taps>,
     /// For each pixel along each axis: its cell, and the factor that undoes the kernel.
@@ -103,9 +105,15 @@ impl Nufft {
             taps: positions.iter().flat_map(taps_of).collect(),
             cells: [0, 1, 2].map(cells_of),
             grid,
+            gains: vec![1.0; positions.len()],
             positions,
             toeplitz: OnceLock::new(),
         }
+    }
+
+    pub(crate) fn with_gains(self, gains: Vec<f64>) -> Self {
+        assert_eq!(gains.len(), self.positions.len());
+        Self { gains, toeplitz: OnceLock::new(), ..self }
     }
 
     /// Calls `visit` with each pixel, its cell and its factor.
@@ -159,10 +167,10 @@ impl Nufft {
             let is_negative = |axis: usize| signs >> (2 - axis) & 1 == 1;
             let shift = [0, 1, 2]
                 .map(|axis| (sides[axis] / 2) as f64 / sides[axis] as f64 - f64::from(is_negative(axis)));
-            let sample = |k: &[f64; 3]| {
-                scale * Complex64::cis(TAU * (0..3).map(|axis| k[axis] * shift[axis]).sum::<f64>())
+            let sample = |(k, gain): (&[f64; 3], &f64)| {
+                scale * gain * Complex64::cis(TAU * (0..3).map(|axis| k[axis] * shift[axis]).sum::<f64>())
             };
-            let samples: Vec<Complex64> = self.positions.iter().map(sample).collect();
+            let samples: Vec<Complex64> = self.positions.iter().zip(&self.gains).map(sample).collect();
             self.adjoint(cast_slice(&samples), cast_slice_mut(&mut image));
             for (pixel, &value) in image.iter().enumerate() {
                 let index = unravel(pixel, sides);
@@ -205,13 +213,14 @@ impl Operator for Nufft {
         let rank = self.image.rank();
         let grid = self.grid.sides();
         in_blocks(cast_slice_mut::<_, Complex64>(y), 1, |first, samples| {
-            for (sample, taps) in samples.iter_mut().zip(self.taps[first * rank..].chunks_exact(rank)) {
+            let each = self.taps[first * rank..].chunks_exact(rank).zip(&self.gains[first..]);
+            for (sample, (taps, gain)) in samples.iter_mut().zip(each) {
                 let mut sum = Complex64::ZERO;
                 self.each_line(taps, grid, |line, weight, down| {
                     sum += weight
                         * down.each().map(|(row, weight)| weight * spectrum[line + row]).sum::<Complex64>();
                 });
-                *sample = sum;
+                *sample = gain * sum;
             }
         });
     }
@@ -222,11 +231,10 @@ impl Operator for Nufft {
         fill(&mut spectrum, 0.0);
         let frequencies: &mut [Complex64] = cast_slice_mut(&mut spectrum);
         let grid = self.grid.sides();
-        for (sample, taps) in
-            cast_slice::<_, Complex64>(y).iter().zip(self.taps.chunks_exact(self.image.rank()))
-        {
+        let each = self.taps.chunks_exact(self.image.rank()).zip(&self.gains);
+        for (sample, (taps, gain)) in cast_slice::<_, Complex64>(y).iter().zip(each) {
             self.each_line(taps, grid, |line, weight, down| {
-                let share = weight * sample;
+                let share = weight * gain * sample;
                 down.each().for_each(|(row, weight)| frequencies[line + row] += weight * share);
             });
         }

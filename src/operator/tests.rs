@@ -98,7 +98,8 @@ fn cartesian(space: &Space, sets: usize, is_kept: impl Fn(usize) -> bool) -> Com
 }
 
 fn non_cartesian(space: &Space, sets: usize) -> Composition {
-    let nufft = Nufft::new(space, positions(space, 9));
+    let nufft = Nufft::new(space, positions(space, 9))
+        .with_gains((1..=9).map(|gain| f64::from(gain) / 9.0).collect());
     let convolution = nufft.convolution();
     sense(space, sets, nufft, Some(convolution))
 }

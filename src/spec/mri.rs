@@ -24,6 +24,9 @@ pub(crate) struct MriSpec {
     /// Whether the job or the file says what the axes are.
     pub has_known_axes: bool,
     pub noise_sd: Option<f64>,
+    /// The share of the signal by which samples on a trajectory err.
+    pub scatter: Option<f64>,
+    pub corrects_delays: bool,
     pub tails: Tails,
     pub test_fraction: Option<f64>,
     pub is_complex: Option<bool>,

@@ -17,7 +17,7 @@ use crate::spec::{Acquisition, ModelSpec, MriSpec, Tails, Trajectory};
 use companions::Layout;
 use input::Input;
 
-const KEYS: [&str; 18] = [
+const KEYS: [&str; 20] = [
     "kind",
     "kspace",
     "truth",
@@ -32,6 +32,8 @@ const KEYS: [&str; 18] = [
     "noise_sd",
     "noise_scan",
     "whiten",
+    "correct_delays",
+    "scatter",
     "test_fraction",
     "complex",
     "sensitivities",
@@ -70,6 +72,19 @@ pub(super) fn read(section: Section) -> Result<ModelSpec> {
         acquisition.mask = Some(mask);
     }
     acquisition.noise_scan = layout.noise_scan(section)?.or(acquisition.noise_scan);
+    let scatter = section.number("scatter", Numbers::NonNegative)?;
+    if let Some(share) = scatter.filter(|&share| share > 1.0) {
+        return Err(
+            section.fault("scatter", format!("is {share}, but is a share of the signal; give 0 to 1"))
+        );
+    }
+    let corrects_delays = section.flag("correct_delays")?.unwrap_or(false);
+    let is_on_trajectory = acquisition.kspace.is_some() && acquisition.trajectory.is_some();
+    for (key, is_set) in [("scatter", scatter.is_some()), ("correct_delays", corrects_delays)] {
+        if is_set && !is_on_trajectory {
+            return Err(section.fault(key, "is for samples measured on a trajectory; remove it"));
+        }
+    }
     let estimator = estimator(section);
     let is_mask_simulated =
         acquisition.kspace.is_none() && acquisition.mask.is_none() && acquisition.trajectory.is_none();
@@ -86,6 +101,8 @@ pub(super) fn read(section: Section) -> Result<ModelSpec> {
         chop: axes::named(section, "chop", AxisName::spatial(layout.image.len()))?,
         has_known_axes,
         noise_sd: section.number_or_auto("noise_sd", Numbers::Positive)?,
+        scatter,
+        corrects_delays,
         tails: section.choice("noise", &NOISES)?.unwrap_or(Tails::Gaussian),
         test_fraction: section.number("test_fraction", Numbers::NonNegative)?,
         is_complex: section.flag("complex")?,

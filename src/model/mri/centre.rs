@@ -96,6 +96,7 @@ impl Scan {
                 sampling: Sampling::Trajectory {
                     positions: near.iter().map(|&point| positions[point]).collect(),
                     extents: vec![near.len()],
+                    weights: None,
                 },
                 kspace: near.iter().map(|&point| samples[point]).collect(),
                 mask: vec![true; near.len()],

@@ -48,7 +48,8 @@ impl Scan {
     fn transform(&self, coil: usize) -> (Arc<dyn Operator>, Convolution) {
         let image = self.space.clone().complex(false);
         if let Sampling::Trajectory { positions, .. } = &self.sampling {
-            let nufft = Nufft::new(&image, self.measured(coil).map(|(point, _)| positions[point]).collect());
+            let nufft = Nufft::new(&image, self.measured(coil).map(|(point, _)| positions[point]).collect())
+                .with_gains(self.measured(coil).map(|(point, _)| self.gain(point)).collect());
             let convolution = nufft.convolution();
             return (Arc::new(nufft), convolution);
         }

@@ -1,8 +1,11 @@
 //! MRI: f(u) = ‖MFSu − z‖²/2σ², and what can be read off the k-space itself.
 
 mod centre;
+mod crossings;
+mod delays;
 mod encoding;
 mod espirit;
+mod scatter;
 mod whitening;
 
 use num_complex::Complex64;
@@ -32,8 +35,9 @@ pub(crate) enum Sampling {
     /// On the image's own grid, with zero frequency at half of each side. If some were measured more often than others,
     /// each has a weight: the usual variance of the noise over its own.
     Grid { weights: Option<Vec<f64>> },
-    /// At a depth, row and column frequency in cycles per field of view. They make an array of these extents.
-    Trajectory { positions: Vec<[f64; 3]>, extents: Vec<usize> },
+    /// At a depth, row and column frequency in cycles per field of view. They make an array of these extents, and
+    /// have weights if they scatter.
+    Trajectory { positions: Vec<[f64; 3]>, extents: Vec<usize>, weights: Option<Vec<f64>> },
 }
 
 /// The distance from zero frequency, which is 1 at the middle of an edge.
@@ -105,7 +109,8 @@ impl Scan {
     }
 
     fn weights(&self) -> Option<&[f64]> {
-        if let Sampling::Grid { weights } = &self.sampling { weights.as_deref() } else { None }
+        let (Sampling::Grid { weights } | Sampling::Trajectory { weights, .. }) = &self.sampling;
+        weights.as_deref()
     }
 
     /// A point's value times this has the usual noise.

@@ -67,12 +67,17 @@ pub(super) fn build(
     if is_measured {
         let is_known = is_sd_given || scanned_sd.is_some();
         decisions.misfits.extend(kspace::misfits(&scan, noise_sd, is_known, spec.tails == Tails::Student));
+        let allowed = spec.scatter.unwrap_or(0.0);
+        decisions.misfits.extend(kspace::disagreement(&scan, noise_sd, allowed, spec.corrects_delays));
         let origin = match (is_sd_given, is_known) {
             (true, _) => "as given",
             (_, true) => "by the noise scan",
             _ => "at the edge of k-space",
         };
         decisions.notes.push(format!("{}; noise sd {} {origin}", in_words(&scan, &space), rounded(noise_sd)));
+    }
+    if let Some(share) = spec.scatter {
+        scan.allow_scatter(share, noise_sd);
     }
     let shown_mask =
         ArrayD::from_shape_vec(scan.extents(), scan.mask[..scan.points()].to_vec()).expect("one a point");

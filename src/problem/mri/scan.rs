@@ -64,8 +64,23 @@ pub(super) fn build(
         check_grid(&mut scan, spec, decisions)?;
     } else if spec.chop.as_ref().is_some_and(|axes| !axes.is_empty()) {
         return Err(Error::in_key("model.chop", "is for Cartesian k-space; remove it"));
+    } else if spec.corrects_delays {
+        correct_delays(&mut scan, decisions);
     }
     Ok(scan)
+}
+
+fn correct_delays(scan: &mut Scan, decisions: &mut Decisions) {
+    let Some(delays) = scan.delays() else {
+        return decisions.notes.push("the samples show no gradient delays, so the trajectory stands".into());
+    };
+    scan.delay(&delays);
+    let each: Vec<String> =
+        (3 - scan.space.rank()..3).map(|axis| format!("{:.3}", delays.along(axis))).collect();
+    decisions.notes.push(format!(
+        "the trajectory is corrected for gradient delays of [{}] samples along the image's axes",
+        each.join(", ")
+    ));
 }
 
 fn finish(scan: Scan, key: &str) -> Result<Scan> {
@@ -101,7 +116,7 @@ fn along(trajectory: &Trajectory, space: &Space, decisions: &mut Decisions) -> R
             space.in_words()
         ));
     }
-    Ok(Sampling::Trajectory { positions, extents: extents.to_vec() })
+    Ok(Sampling::Trajectory { positions, extents: extents.to_vec(), weights: None })
 }
 
 fn spread(mask: &ArrayD<bool>, shape: &[usize]) -> Result<Vec<bool>> {
