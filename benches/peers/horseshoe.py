@@ -22,7 +22,7 @@ def model(x: np.ndarray, y: np.ndarray) -> None:
     slab_variance = numpyro.sample("slab", distributions.InverseGamma(2, 2 * slab_width**2))
     sds = scale * numpyro.sample("local", distributions.HalfCauchy(1).expand(columns))
     variances = 1 / (sds**-2 + 1 / slab_variance)
-    # With the coefficients in the chain, NUTS would never reach the narrow region where the noise sd is near 0.
+    # With the coefficients in the chain, NUTS misses the narrow region of noise sds near 0.
     covariance = (x * variances) @ x.T + noise_sd**2 * jnp.eye(len(y))
     numpyro.sample("y", distributions.MultivariateNormal(jnp.zeros(len(y)), covariance), obs=y)
     gain = jnp.linalg.solve(covariance, x * variances)

@@ -89,7 +89,7 @@ def is_accurate(problem: Problem, mean: np.ndarray, sd: np.ndarray) -> bool:
 
 
 def our_setting(problem: Problem, efforts: tuple[int, ...]) -> Settings:
-    """Two chains with a short warm-up. Like the peer's step, the effort is tuned on the answer."""
+    """Two chains, with a quarter for warm-up. Like the peer's step, the effort is tuned on the answer."""
 
     def is_enough(settings: Settings) -> bool:
         results = (timed(problem.job, {**settings, "seed": seed})[0] for seed in SEEDS)
@@ -98,8 +98,9 @@ def our_setting(problem: Problem, efforts: tuple[int, ...]) -> Settings:
         )
 
     def shortest(effort: int) -> Settings:
-        fixed = {"sampler.particles": 2, "refine.warmup": 16, "refine.effort": effort}
-        return next(filter(is_enough, (fixed | {"refine.sweeps": sweeps} for sweeps in LADDER[12:])))
+        fixed = {"sampler.particles": 2, "refine.effort": effort}
+        lengths = ({"refine.sweeps": sweeps, "refine.warmup": sweeps // 4} for sweeps in LADDER)
+        return next(filter(is_enough, (fixed | length for length in lengths)))
 
     return min(
         map(shortest, efforts), key=lambda settings: min(timed(problem.job, settings)[1] for _ in SEEDS)
@@ -159,7 +160,7 @@ PROBLEMS = {
 def compare(name: str, folder: Path) -> Rows:
     job, filtering = PROBLEMS[name](NOISE, folder)
     problem = with_reference(job)
-    settings = our_setting(problem, (3,) if problem.mean.size > 128**2 else (2, 3, 4))
+    settings = our_setting(problem, (3, 4) if problem.mean.size > 128**2 else (2, 3, 4, 5))
     rows = race(name, lambda: timed(job, settings)[1], peers(problem, filtering))
     if problem.mean.size <= 128**2:
         usual = min(timed(job, settings)[1] for _ in SEEDS)
