@@ -50,10 +50,12 @@ def test_summaries_agree_with_many_draws_and_beat_a_few(case):
     assert rms(long["summary/sd"].ravel() / sd - 1) < 0.015
     assert rms((long["summary/mean"].ravel() - mean) / sd) < 0.015
 
-    short = sampled(CASES[case] | {"seed": 2}, 40)
-    ratios = short["summary/sd"].ravel() / sd
-    assert abs(ratios.mean() - 1) < 0.025
-    assert rms(ratios - 1) < 0.8 * rms(short.draws.std(0, ddof=1) / sd - 1)
+    shorts = (sampled(CASES[case] | {"seed": seed}, 40) for seed in range(2, 7))
+    ours, plain = np.swapaxes(
+        [(short["summary/sd"].ravel() / sd, short.draws.std(0, ddof=1) / sd) for short in shorts], 0, 1
+    )
+    assert abs(ours.mean() - 1) < 0.015
+    assert rms(ours - 1) < 0.8 * rms(plain - 1)
 
 
 def test_denoising_under_the_elastic_net_matches_quadrature():

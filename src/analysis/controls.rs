@@ -1,4 +1,4 @@
-//! Control variates for an image's means and variances. They leave both unbiased, and need a third of the draws or fewer
+//! Control variates for an image's means and variances. They leave both unbiased, and need half of the draws or fewer
 //! where the prior has a large say. `prior/stein.rs` has the identity.
 
 use crate::math::blocks::fill;

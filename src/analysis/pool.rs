@@ -33,6 +33,8 @@ pub(crate) struct PoolMetadata {
     has_histogram: bool,
     #[serde(default)]
     has_ogive: bool,
+    #[serde(default)]
+    takes_controls: bool,
 }
 
 pub(crate) struct Pool {
@@ -46,6 +48,8 @@ pub(crate) struct Pool {
     /// An ogive is held in one too, once its frames are known.
     histogram: Option<Histogram>,
     has_ogive: bool,
+    /// Sums that were begun without control variates go on so.
+    takes_controls: bool,
     draws: Thinned,
     potentials: Thinned,
     /// The potential, then the monitored coordinates.
@@ -74,6 +78,7 @@ impl Pool {
             squares: Array2::zeros((chains, width)),
             histogram: None,
             has_ogive: plan.quantiles == Quantiles::Ogive,
+            takes_controls: false,
             draws: Thinned::new(chains, plan.dimension, plan.draws),
             potentials: Thinned::new(chains, 1, plan.draws),
             monitor: Thinned::new(chains, plan.monitored.len() + 1, plan.monitor_length),
@@ -93,7 +98,9 @@ impl Pool {
         };
         let histogram =
             (plan.quantiles == Quantiles::Histogram).then(|| Histogram::new(frames(), histogram::WIDTH));
-        Self { histogram, ..Self::empty(plan, (x.nrows(), plan.dimension + derived.len())) }
+        // Many chains have draws to spare.
+        let takes_controls = team.shards.total() < MANY_CHAINS;
+        Self { histogram, takes_controls, ..Self::empty(plan, (x.nrows(), plan.dimension + derived.len())) }
     }
 
     /// Pools `x`, then lets `sweep` move it. A sweep finds the potentials of its starting points on its way.
@@ -130,8 +137,7 @@ impl Pool {
         let d = derived.units.space.len();
         let width = self.means.ncols();
         let count = self.count;
-        // Many chains have draws to spare.
-        let controls = derived.controls.filter(|_| team.shards.total() < MANY_CHAINS);
+        let controls = derived.controls.filter(|_| self.takes_controls);
         let is_countable = match self.has_ogive {
             true => {
                 self.ogive_draws(team)
@@ -316,6 +322,7 @@ impl Pool {
             spacings,
             has_histogram: self.histogram.is_some(),
             has_ogive: self.has_ogive,
+            takes_controls: self.takes_controls,
         }
     }
 
@@ -348,6 +355,7 @@ impl Pool {
         let mut pool = Self {
             count: metadata.count,
             has_ogive: metadata.has_ogive,
+            takes_controls: metadata.takes_controls,
             squares,
             ..Self::empty(plan, means.dim())
         };

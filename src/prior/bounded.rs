@@ -19,6 +19,11 @@ impl Prior for Bounded {
         self.walls.project(out);
     }
 
+    fn reflected_prox(&self, y: &[f64], h: f64, out: &mut [f64]) {
+        self.inner.prox(y, h, out);
+        self.walls.reflect(out);
+    }
+
     fn add_subgradient(&self, x: &[f64], gradient: &mut [f64]) {
         self.inner.add_subgradient(x, gradient);
     }

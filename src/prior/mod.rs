@@ -38,6 +38,11 @@ pub(crate) trait Prior: Send + Sync {
     /// out ← argmin g(t) + ‖t − y‖²/2h.
     fn prox(&self, y: &[f64], h: f64, out: &mut [f64]);
 
+    /// The prox, but what passes a bound is reflected if the prior can do so.
+    fn reflected_prox(&self, y: &[f64], h: f64, out: &mut [f64]) {
+        self.prox(y, h, out);
+    }
+
     fn add_subgradient(&self, x: &[f64], gradient: &mut [f64]);
 
     /// The precision that g alone gives its narrowest coordinate, over β: its counterpart of f's curvature.
@@ -113,6 +118,15 @@ pub(crate) trait Bounds: Sync {
         for (coordinate, x) in x.iter_mut().enumerate() {
             let (lower, upper) = self.interval(coordinate);
             *x = x.clamp(lower, upper);
+        }
+    }
+
+    /// Brings x within the bounds too. Particles that were projected onto one would never part.
+    fn reflect(&self, x: &mut [f64]) {
+        for (coordinate, x) in x.iter_mut().enumerate() {
+            let (lower, upper) = self.interval(coordinate);
+            let nearest = x.clamp(lower, upper);
+            *x = (nearest + (nearest - *x)).clamp(lower, upper);
         }
     }
 }

@@ -33,7 +33,7 @@ impl Flow for Brwp {
         let potentials = step.with_gradients(x, |_, x, gradient| {
             add_scaled(x, -h, gradient);
             if self.walls.is_some() {
-                prior.prox(&scratch_copy(x), h, x);
+                prior.reflected_prox(&scratch_copy(x), h, x);
             }
         });
         let seen = self.walls.as_ref().map_or(prior, |walls| walls as &dyn Prior);

@@ -58,13 +58,7 @@ impl Start {
             });
         }
         if let Some(bounds) = target.prior.bounds() {
-            // Reflected, not just projected: particles that meet on a bound would never part.
-            rows_mut(&mut x).for_each(|x| {
-                let outside = x.to_vec();
-                bounds.project(x);
-                x.iter_mut().zip(outside).for_each(|(x, outside)| *x += *x - outside);
-                bounds.project(x);
-            });
+            rows_mut(&mut x).for_each(|x| bounds.reflect(x));
         }
         x
     }
