@@ -8,7 +8,7 @@ SCRIPTS := .ci/run $(wildcard scripts/*.sh hpc/*.sh hpc/*.sbatch tests/cluster/*
 export PYTHONPATH := python
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo build wheel test test-wheel test-cluster lint paper bench accuracy scaling
+.PHONY: demo build wheel test test-long test-wheel test-cluster lint paper bench accuracy scaling
 .NOTPARALLEL:
 
 # The main job and the same data under the adaptive prior, with no MPI.
@@ -34,7 +34,11 @@ wheel: .venv/tests
 
 test: build .venv/tests
 	cargo test --release --locked --workspace --features mpi
-	$(PYTHON) -m pytest -n 2 --ignore tests/cluster
+	$(PYTHON) -m pytest -n 2 --ignore tests/cluster -m "not long"
+
+# Calibration over many simulated data sets, the larger exact references, and `cargo install`.
+test-long: build .venv/tests
+	$(PYTHON) -m pytest -n 2 -m long
 
 # The wheel in a clean environment, beside h5py, SciPy and PyTorch.
 test-wheel: wheel

@@ -36,6 +36,7 @@ def test_diabetes_intervals_match_the_reference():
 
 
 @pytest.mark.parametrize("name", IMAGES)
+@pytest.mark.long
 def test_images_get_their_sds_and_threshold_right(name, tmp_path):
     problem = IMAGES[name](tmp_path)
     result = program.run(problem.job, tmp_path / "out.h5", REFINED)
@@ -81,6 +82,7 @@ def test_several_coils_with_uneven_maps_are_sampled_exactly_at_another_temperatu
 
 
 @pytest.mark.parametrize("solver", ["auto", "cg"])
+@pytest.mark.long
 def test_total_variation_is_exact_when_pixels_are_missing(solver):
     rng, differences = np.random.default_rng(0), oracle.differences(7, 9)
     observed, mask = rng.random((7, 9)), rng.random((7, 9)) < 0.3
@@ -141,6 +143,7 @@ def test_a_mixture_is_refined_to_its_exact_marginals_with_a_caution():
 
 
 @pytest.mark.parametrize("kind", ["linear", "logistic", "mri"])
+@pytest.mark.long
 def test_90_percent_intervals_cover_a_truth_drawn_from_the_prior(kind, tmp_path):
     share, error = coverage(
         kind, tmp_path, {"sampler.particles": 24, "sampler.iterations": 0, "refine.sweeps": 150}

@@ -26,6 +26,7 @@ EXACT = {"sampler.particles": 8, "sampler.iterations": 0, "refine.sweeps": 2100,
         ("poisson", (12, 4)),
     ],
 )
+@pytest.mark.long
 def test_a_truth_from_the_prior_has_a_uniform_rank(family, shape, prior):
     replicates = list(islice(tables.prior_ranks(family, prior, shape, Path()), 100))
     for name in replicates[0]:

@@ -21,6 +21,7 @@ def follow(page):
     subprocess.run(["bash", "-euo", "pipefail", "-c", script], check=True)
 
 
+@pytest.mark.long
 def test_the_package_installs_a_working_program_without_mpi_linked():
     cargo = {"cwd": ROOT, "check": True, "env": os.environ | {"CARGO_TARGET_DIR": str(BUILT.parent)}}
     subprocess.run(["cargo", "package", "--quiet", "--no-verify", "--allow-dirty", "--locked"], **cargo)

@@ -16,6 +16,7 @@ AUTO = {"sampler.particles": 4, "sampler.iterations": 0, "refine.sweeps": "auto"
 
 
 @pytest.mark.parametrize("kind", REPLICATES)
+@pytest.mark.long
 def test_intervals_cover_a_truth_from_the_prior_when_a_diagnostic_stops_the_run(kind):
     assert 0.88 <= coverage(kind, Path(), AUTO)[0] <= 0.92
 
