@@ -113,12 +113,13 @@ def timer_of(step: Callable[[], object], repeats: int = 1) -> Callable[[], float
 
 
 def network_iteration(folder: Path) -> Rows:
-    """The table has one batch of rows, so that both sides see the same ones."""
+    """The table has one batch of rows and no folds, so that both sides see the same ones."""
     rng = np.random.default_rng(0)
     table = rng.normal(size=(100, 9))
     table = (table - table.mean(0)) / table.std(0)
     np.savetxt(folder / "table.txt", table)
     settings = {"model.kind": "bnn", "model.data": "table.txt", "prior.lambda": 3e-4, "sampler.step": 0.1}
+    settings |= {"model.folds": 0}
     start = run(
         write_job(folder / "job.toml", settings),
         folder / "job.h5",
