@@ -40,7 +40,7 @@ impl Exchange {
     fn seconds(self, particles: usize, dimension: usize, ranks: usize) -> f64 {
         const LATENCY: f64 = 2e-6;
         const SECONDS_A_VALUE_SENT: f64 = 8.0 / 2e9;
-        const SECONDS_A_SOURCE_OR_TARGET: f64 = 13e-9;
+        const SECONDS_A_SOURCE_OR_TARGET: f64 = 9.5e-9;
         let n = particles as f64;
         let d = dimension as f64;
         let p = ranks as f64;
