@@ -36,7 +36,7 @@ test: build .venv/tests
 	cargo test --release --locked --workspace --features mpi
 	$(PYTHON) -m pytest -n 2 --ignore tests/cluster -m "not long"
 
-# Calibration over many simulated data sets, the larger exact references, and `cargo install`.
+# Calibration over many simulated data sets, the larger exact references, peak memory, and `cargo install`.
 test-long: build .venv/tests
 	$(PYTHON) -m pytest -n 2 -m long
 

@@ -132,6 +132,7 @@ def test_one_large_chain_has_the_same_bits_on_any_threads(prior):
 
 
 @pytest.mark.parametrize("prior", ["adaptive", "tv"])
+@pytest.mark.long
 def test_a_volume_that_is_swept_in_slabs_has_the_spreads_of_a_smaller_one(prior):
     """Both are even noise, so far from their borders they follow one law. Two chains give quantiles."""
     spreads = []

@@ -54,6 +54,7 @@ def test_a_coefficient_and_the_noise_match_quadrature(noise):
     )
 
 
+@pytest.mark.long
 def test_the_horseshoe_matches_numpyro():
     known = json.loads((REFERENCE / "horseshoe.json").read_text())
     settings = EXACT | tables.HORSESHOE_WIDTHS | {"prior.kind": "horseshoe", "sampler.particles": 32}
@@ -99,6 +100,7 @@ def test_an_offset_is_a_known_part_of_the_prediction():
 
 
 @pytest.mark.parametrize(("rows", "columns"), tables.SMALL_SHAPES)
+@pytest.mark.long
 def test_intervals_hold_on_small_tables(rows, columns):
     assert tables.small_cover(rows, columns, 600 // (columns + 5), Path()) >= 0.91
 

@@ -84,6 +84,7 @@ def test_the_bytes_received_follow_the_cost_model(exchange):
 
 
 @pytest.mark.parametrize("ranks", [0, 8])
+@pytest.mark.long
 def test_no_rank_needs_more_than_four_shards_and_100_mib(ranks, tmp_path):
     assert peak_memory(tmp_path, 128, 2000, ranks) <= 4 * 2000 * 128**2 * 8 / max(ranks, 1) / 2**20 + 100
 
