@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use num_complex::Complex64;
 
-use super::Scan;
+use super::{Scan, length};
 use crate::math::factor::Cholesky;
 use crate::math::random::{Purpose, Stream};
 use crate::math::vector::dot;
@@ -19,7 +19,7 @@ const PROBES: usize = 24;
 const FEWEST_SPARE: f64 = 20.0;
 
 pub(super) struct Crossings {
-    pub points: Vec<usize>,
+    points: Vec<usize>,
     /// At those points: the real and the imaginary parts of each coil, and draws of standard normal noise.
     parts: Vec<Vec<f64>>,
     probes: Vec<Vec<f64>>,
@@ -88,10 +88,6 @@ fn covariance(positions: &[[f64; 3]]) -> Vec<f64> {
         }
     }
     matrix
-}
-
-pub(super) fn length(frequency: [f64; 3]) -> f64 {
-    frequency.into_iter().fold(0.0, f64::hypot)
 }
 
 fn sinc(x: f64) -> f64 {

@@ -2,8 +2,8 @@
 //!
 //! The matrix is the one under which the samples agree best where they cross.
 
-use super::crossings::{Crossings, length};
-use super::{Sampling, Scan};
+use super::crossings::Crossings;
+use super::{Sampling, Scan, length};
 
 /// In samples. The search starts on a grid, as spokes also agree somewhat when they are a whole sample out.
 const WIDEST: f64 = 2.0;

@@ -40,9 +40,13 @@ pub(crate) enum Sampling {
     Trajectory { positions: Vec<[f64; 3]>, extents: Vec<usize>, weights: Option<Vec<f64>> },
 }
 
+fn length(frequency: [f64; 3]) -> f64 {
+    frequency.into_iter().fold(0.0, f64::hypot)
+}
+
 /// The distance from zero frequency, which is 1 at the middle of an edge.
 fn radius(frequency: [f64; 3], sides: [usize; 3]) -> f64 {
-    (0..3).map(|axis| frequency[axis] / (sides[axis] as f64 / 2.0)).fold(0.0, f64::hypot)
+    length([0, 1, 2].map(|axis| frequency[axis] / (sides[axis] as f64 / 2.0)))
 }
 
 fn grid_frequency(point: usize, sides: [usize; 3]) -> [f64; 3] {

@@ -3,8 +3,8 @@
 //! Eddy currents and motion make spokes disagree where they cross. The strong samples there would force
 //! streaks on the image if they were trusted to within the noise.
 
-use super::crossings::{Crossings, length};
-use super::{Sampling, Scan};
+use super::crossings::Crossings;
+use super::{Sampling, Scan, length};
 
 /// The least error that counts: its variance over the noise's, and its share of the signal.
 const TELLING_RATIO: f64 = 4.0;
